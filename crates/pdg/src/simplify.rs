@@ -1,0 +1,478 @@
+//! The constructors of terms, which simplify as they go. The operands of an operator have equal widths.
+
+use ir::{BinaryOp, Comparison};
+
+use crate::{Node, Relation, Term, Terms, Traits, apply, holds, mask, signed};
+
+/// How many selections one comparison is pushed into; it bounds both the work and the recursion.
+const LIFT_STEPS: u32 = 200;
+
+impl Terms {
+    /// The term's value, if it has only one.
+    #[inline]
+    pub fn value_of(&self, term: Term) -> Option<u64> {
+        match self.node(term) {
+            Node::Constant(value) => Some(value),
+            Node::Mark(value, _) => self.value_of(value),
+            _ => None,
+        }
+    }
+
+    /// The object, global or function that the term plainly points into.
+    pub fn address_of(&self, term: Term) -> Option<Term> {
+        match self.node(term) {
+            Node::Object(_) | Node::Global(_) | Node::Function(_) => Some(term),
+            Node::Offset(base, _) => self.address_of(base),
+            _ => None,
+        }
+    }
+
+    /// The pointer without the offsets that were added to it.
+    pub fn without_offset(&self, mut term: Term) -> Term {
+        while let Node::Offset(base, _) = self.node(term) {
+            term = base;
+        }
+        term
+    }
+
+    /// Builds `node`, whose operands are of this arena, through the simplifying constructors.
+    pub fn build(&mut self, node: Node, bits: u8) -> Term {
+        match node {
+            Node::Offset(base, bytes) => self.offset(base, bytes),
+            Node::Not(operand) => self.not(operand),
+            Node::Binary(op, left, right) => self.binary(op, left, right),
+            Node::Compare(relation, left, right) => self.relate(relation, left, right),
+            Node::Select(condition, then, otherwise) => self.select(condition, then, otherwise),
+            Node::ZeroExtend(operand) => self.resize(operand, bits),
+            Node::SignExtend(operand) => self.sign_extend(operand, bits),
+            Node::Extract(operand, low) => self.extract(operand, low, bits),
+            Node::Concat(high, low) => self.concat(high, low),
+            _ => self.intern(node, bits),
+        }
+    }
+
+    pub fn not(&mut self, operand: Term) -> Term {
+        match self.node(operand) {
+            Node::Constant(value) => truth(value == 0),
+            Node::Not(inner) => inner,
+            _ => self.intern(Node::Not(operand), 1),
+        }
+    }
+
+    pub fn are_opposite(&self, left: Term, right: Term) -> bool {
+        self.node(left) == Node::Not(right) || self.node(right) == Node::Not(left)
+    }
+
+    pub fn and(&mut self, left: Term, right: Term) -> Term {
+        self.connect(BinaryOp::And, left, right)
+    }
+
+    pub fn or(&mut self, left: Term, right: Term) -> Term {
+        self.connect(BinaryOp::Or, left, right)
+    }
+
+    pub fn implies(&mut self, premise: Term, conclusion: Term) -> Term {
+        let unmet = self.not(premise);
+        self.or(unmet, conclusion)
+    }
+
+    fn connect(&mut self, op: BinaryOp, left: Term, right: Term) -> Term {
+        let (neutral, absorbing, dual) = match op {
+            BinaryOp::And => (Term::TRUE, Term::FALSE, BinaryOp::Or),
+            _ => (Term::FALSE, Term::TRUE, BinaryOp::And),
+        };
+        let (left, right) = (left.min(right), left.max(right));
+        if left == neutral || left == right {
+            return right;
+        }
+        if right == neutral {
+            return left;
+        }
+        if left == absorbing || right == absorbing || self.are_opposite(left, right) {
+            return absorbing;
+        }
+        for (one, other) in [(left, right), (right, left)] {
+            let Node::Binary(inner, first, second) = self.node(other) else { continue };
+            for (part, rest) in [(first, second), (second, first)] {
+                match (part == one, self.are_opposite(part, one)) {
+                    (true, _) if inner == op => return other,
+                    (true, _) if inner == dual => return one,
+                    (_, true) if inner == op => return absorbing,
+                    (_, true) if inner == dual => return self.connect(op, one, rest),
+                    _ => {}
+                }
+            }
+        }
+        self.intern(Node::Binary(op, left, right), 1)
+    }
+
+    pub fn select(&mut self, condition: Term, mut then: Term, mut otherwise: Term) -> Term {
+        match self.node(condition) {
+            Node::Constant(value) => return if value == 1 { then } else { otherwise },
+            Node::Not(inner) => return self.select(inner, otherwise, then),
+            _ => {}
+        }
+        if let Node::Select(inner, arm, _) = self.node(then)
+            && inner == condition
+        {
+            then = arm;
+        }
+        if let Node::Select(inner, _, arm) = self.node(otherwise)
+            && inner == condition
+        {
+            otherwise = arm;
+        }
+        if then == otherwise {
+            return then;
+        }
+        let bits = self.bits(then);
+        if bits == 1 {
+            if then == Term::TRUE || then == condition {
+                return self.or(condition, otherwise);
+            }
+            if otherwise == Term::FALSE || otherwise == condition {
+                return self.and(condition, then);
+            }
+            if otherwise == Term::TRUE {
+                return self.implies(condition, then);
+            }
+            if then == Term::FALSE {
+                let unmet = self.not(condition);
+                return self.and(unmet, otherwise);
+            }
+        }
+        self.intern(Node::Select(condition, then, otherwise), bits)
+    }
+
+    pub fn offset(&mut self, base: Term, bytes: Term) -> Term {
+        let bits = self.bits(base);
+        match (self.node(base), self.node(bytes)) {
+            (_, Node::Constant(0)) => base,
+            (Node::Constant(_), _) => self.binary(BinaryOp::Add, base, bytes),
+            (Node::Offset(inner, earlier), _) => {
+                let total = self.binary(BinaryOp::Add, earlier, bytes);
+                self.offset(inner, total)
+            }
+            _ => self.intern(Node::Offset(base, bytes), bits),
+        }
+    }
+
+    /// The term as a variable part, if it has one, plus a constant.
+    pub fn split_constant(&self, term: Term) -> (Option<Term>, u64) {
+        match self.node(term) {
+            Node::Constant(value) => (None, value),
+            Node::Binary(BinaryOp::Add, variable, addend) => match self.node(addend) {
+                Node::Constant(value) => (Some(variable), value),
+                _ => (Some(term), 0),
+            },
+            _ => (Some(term), 0),
+        }
+    }
+
+    pub fn binary(&mut self, op: BinaryOp, mut left: Term, mut right: Term) -> Term {
+        use BinaryOp::{AShr, Add, And, LShr, Mul, Or, SDiv, Shl, Sub, UDiv, Xor};
+        let bits = self.bits(left);
+        if let (Some(left), Some(right)) = (self.value_of(left), self.value_of(right)) {
+            return self.constant(apply(op, left, right, bits), bits);
+        }
+        if bits == 1 && matches!(op, And | Or) {
+            return self.connect(op, left, right);
+        }
+        if bits == 1 && op == Xor {
+            let opposite = self.not(right);
+            return self.select(left, opposite, right);
+        }
+        let constant_last = |term: Term| (self.value_of(term).is_some(), term);
+        if matches!(op, Add | Mul | And | Or | Xor) && constant_last(left) > constant_last(right) {
+            std::mem::swap(&mut left, &mut right);
+        }
+        match (op, self.value_of(right)) {
+            (Add | Sub | Or | Xor | Shl | LShr | AShr, Some(0)) | (Mul | UDiv | SDiv, Some(1)) => {
+                return left;
+            }
+            (Mul | And, Some(0)) => return self.constant(0, bits),
+            (And, Some(value)) if value == mask(bits) => return left,
+            (Sub, Some(value)) => {
+                let negated = self.constant(value.wrapping_neg(), bits);
+                return self.binary(Add, left, negated);
+            }
+            (Sub | Xor, _) if left == right => return self.constant(0, bits),
+            (And | Or, _) if left == right => return left,
+            (_, Some(value)) => {
+                if let Some(folded) = self.fold_with_constant(op, left, value) {
+                    return folded;
+                }
+            }
+            (Add, None) => {
+                // Constants move outward, so that an address splits into a variable and a fixed part.
+                if let ((Some(left), first), (Some(right), second)) =
+                    (self.split_constant(left), self.split_constant(right))
+                    && (first, second) != (0, 0)
+                {
+                    let variable = self.binary(Add, left, right);
+                    let fixed = self.constant(first.wrapping_add(second), bits);
+                    return self.binary(Add, variable, fixed);
+                }
+            }
+            (Sub, None) if self.without_offset(left) == self.without_offset(right) => {
+                let (left, right) = (self.offset_part(left), self.offset_part(right));
+                return self.binary(Sub, left, right);
+            }
+            _ => {}
+        }
+        self.intern(Node::Binary(op, left, right), bits)
+    }
+
+    fn fold_with_constant(&mut self, op: BinaryOp, left: Term, value: u64) -> Option<Term> {
+        use BinaryOp::{Add, And, Mul, Or, Xor};
+        let bits = self.bits(left);
+        match self.node(left) {
+            Node::Binary(inner, variable, first)
+                if inner == op && matches!(op, Add | Mul | And | Or | Xor) =>
+            {
+                let merged = self.constant(apply(op, self.value_of(first)?, value, bits), bits);
+                Some(self.binary(op, variable, merged))
+            }
+            Node::Select(condition, then, otherwise) => {
+                let (then, otherwise) = (self.value_of(then)?, self.value_of(otherwise)?);
+                let then = self.constant(apply(op, then, value, bits), bits);
+                let otherwise = self.constant(apply(op, otherwise, value, bits), bits);
+                Some(self.select(condition, then, otherwise))
+            }
+            Node::ZeroExtend(narrow) if op == And && mask(self.bits(narrow)) & !value == 0 => Some(left),
+            _ => None,
+        }
+    }
+
+    fn offset_part(&mut self, pointer: Term) -> Term {
+        match self.node(pointer) {
+            Node::Offset(_, bytes) => bytes,
+            _ => self.constant(0, self.bits(pointer)),
+        }
+    }
+
+    pub fn compare(&mut self, comparison: Comparison, left: Term, right: Term) -> Term {
+        let (relation, left, right, negated) = match comparison {
+            Comparison::Eq => (Relation::Equal, left, right, false),
+            Comparison::Ne => (Relation::Equal, left, right, true),
+            Comparison::Ult => (Relation::UnsignedLess, left, right, false),
+            Comparison::Ule => (Relation::UnsignedLess, right, left, true),
+            Comparison::Slt => (Relation::SignedLess, left, right, false),
+            Comparison::Sle => (Relation::SignedLess, right, left, true),
+        };
+        let term = self.relate(relation, left, right);
+        if negated { self.not(term) } else { term }
+    }
+
+    pub fn equal(&mut self, left: Term, right: Term) -> Term {
+        self.relate(Relation::Equal, left, right)
+    }
+
+    pub fn equals(&mut self, term: Term, value: u64) -> Term {
+        let value = self.constant(value, self.bits(term));
+        self.equal(term, value)
+    }
+
+    pub fn is_nonzero(&mut self, term: Term) -> Term {
+        let zero = self.equals(term, 0);
+        self.not(zero)
+    }
+
+    pub fn relate(&mut self, relation: Relation, left: Term, right: Term) -> Term {
+        self.relate_within(relation, left, right, &mut { LIFT_STEPS })
+    }
+
+    fn relate_within(&mut self, relation: Relation, left: Term, right: Term, steps: &mut u32) -> Term {
+        let (mut left, mut right) = (self.unlabelled(left), self.unlabelled(right));
+        let bits = self.bits(left);
+        if let (Some(left), Some(right)) = (self.value_of(left), self.value_of(right)) {
+            return truth(holds(relation, left, right, bits));
+        }
+        if left == right {
+            return truth(relation == Relation::Equal);
+        }
+        let fixed_last = |term: Term| (self.value_of(term).is_some(), self.address_of(term).is_some(), term);
+        if relation == Relation::Equal && fixed_last(left) > fixed_last(right) {
+            std::mem::swap(&mut left, &mut right);
+        }
+        let folded = match relation {
+            Relation::Equal => self.fold_equal(left, right, steps),
+            _ => self.fold_less(relation, left, right),
+        };
+        folded
+            .or_else(|| self.lift(relation, left, right, steps))
+            .unwrap_or_else(|| self.intern(Node::Compare(relation, left, right), 1))
+    }
+
+    fn unlabelled(&self, mut term: Term) -> Term {
+        while let Node::Mark(value, _) | Node::Carry(value, _) = self.node(term) {
+            term = value;
+        }
+        term
+    }
+
+    fn fold_equal(&mut self, left: Term, right: Term, steps: &mut u32) -> Option<Term> {
+        let bits = self.bits(left);
+        if bits == 1 {
+            let opposite = self.not(left);
+            return Some(self.select(right, left, opposite));
+        }
+        if self.without_offset(left) == self.without_offset(right) {
+            let (left, right) = (self.offset_part(left), self.offset_part(right));
+            return Some(self.equal(left, right));
+        }
+        if self.address_of(left).is_some()
+            && (self.address_of(right).is_some() || self.value_of(right).is_some())
+        {
+            return Some(Term::FALSE);
+        }
+        let value = self.value_of(right)?;
+        let (operand, value) = match self.node(left) {
+            Node::ZeroExtend(narrow) if value > mask(self.bits(narrow)) => return Some(Term::FALSE),
+            Node::SignExtend(narrow) if signed(value, self.bits(narrow)) != signed(value, bits) => {
+                return Some(Term::FALSE);
+            }
+            Node::ZeroExtend(narrow) | Node::SignExtend(narrow) => (narrow, value),
+            Node::Binary(BinaryOp::Add, operand, addend) => {
+                (operand, value.wrapping_sub(self.value_of(addend)?))
+            }
+            Node::Binary(BinaryOp::Sub | BinaryOp::Xor, first, second) if value == 0 => {
+                return Some(self.relate_within(Relation::Equal, first, second, steps));
+            }
+            _ => return None,
+        };
+        let value = self.constant(value, self.bits(operand));
+        Some(self.relate_within(Relation::Equal, operand, value, steps))
+    }
+
+    fn fold_less(&mut self, relation: Relation, left: Term, right: Term) -> Option<Term> {
+        let bits = self.bits(left);
+        let unsigned = relation == Relation::UnsignedLess;
+        let (least, greatest) = if unsigned { (0, mask(bits)) } else { (1 << (bits - 1), mask(bits) >> 1) };
+        match (self.value_of(left), self.value_of(right)) {
+            (Some(value), _) if value == greatest => Some(Term::FALSE),
+            (_, Some(value)) if value == least => Some(Term::FALSE),
+            (_, Some(1)) if unsigned => Some(self.equals(left, 0)),
+            // `k < x` is `!(x < k + 1)`: with the constant on one side, opposite tests are opposite terms.
+            (Some(value), _) => {
+                let next = self.constant(value.wrapping_add(1), bits);
+                let below = self.relate(relation, right, next);
+                Some(self.not(below))
+            }
+            _ => None,
+        }
+    }
+
+    /// Pushes a comparison with a fixed value into the arms of a selection, where some arm decides it.
+    fn lift(&mut self, relation: Relation, left: Term, right: Term, steps: &mut u32) -> Option<Term> {
+        let Node::Select(condition, then, otherwise) = self.node(left) else { return None };
+        let fixed = self.value_of(right).is_some() || self.address_of(right).is_some();
+        if !fixed || !self.traits(left).any(Traits::DECIDABLE_ARM) {
+            return None;
+        }
+        if let Some(lifted) = self.lifted.get(&(relation, left, right)) {
+            return Some(*lifted);
+        }
+        *steps = steps.checked_sub(1)?;
+        let then = self.relate_within(relation, then, right, steps);
+        let otherwise = self.relate_within(relation, otherwise, right, steps);
+        let lifted = self.select(condition, then, otherwise);
+        self.lifted.insert((relation, left, right), lifted);
+        Some(lifted)
+    }
+
+    /// Truncates or zero-extends.
+    pub fn resize(&mut self, term: Term, bits: u8) -> Term {
+        if bits <= self.bits(term) {
+            return self.extract(term, 0, bits);
+        }
+        match self.node(term) {
+            Node::Constant(value) => self.constant(value, bits),
+            Node::ZeroExtend(narrow) => self.resize(narrow, bits),
+            _ => self
+                .map_constant_arms(term, bits, |value| value)
+                .unwrap_or_else(|| self.intern(Node::ZeroExtend(term), bits)),
+        }
+    }
+
+    pub fn sign_extend(&mut self, term: Term, bits: u8) -> Term {
+        let from = self.bits(term);
+        if bits <= from {
+            return self.extract(term, 0, bits);
+        }
+        match self.node(term) {
+            Node::Constant(value) => self.constant(signed(value, from) as u64, bits),
+            Node::SignExtend(narrow) => self.sign_extend(narrow, bits),
+            Node::ZeroExtend(narrow) => self.resize(narrow, bits),
+            _ => self
+                .map_constant_arms(term, bits, |value| signed(value, from) as u64)
+                .unwrap_or_else(|| self.intern(Node::SignExtend(term), bits)),
+        }
+    }
+
+    fn map_constant_arms(&mut self, term: Term, bits: u8, map: impl Fn(u64) -> u64) -> Option<Term> {
+        let Node::Select(condition, then, otherwise) = self.node(term) else { return None };
+        let (then, otherwise) = (self.value_of(then)?, self.value_of(otherwise)?);
+        let (then, otherwise) = (self.constant(map(then), bits), self.constant(map(otherwise), bits));
+        Some(self.select(condition, then, otherwise))
+    }
+
+    /// The `bits` bits from position `low` upward, which must lie within the term.
+    pub fn extract(&mut self, term: Term, low: u8, bits: u8) -> Term {
+        if bits == self.bits(term) {
+            return term;
+        }
+        if let Some(value) = self.value_of(term) {
+            return self.constant(value >> low, bits);
+        }
+        match self.node(term) {
+            Node::Extract(whole, start) => return self.extract(whole, start + low, bits),
+            Node::ZeroExtend(part) | Node::SignExtend(part) | Node::Concat(_, part)
+                if low + bits <= self.bits(part) =>
+            {
+                return self.extract(part, low, bits);
+            }
+            Node::ZeroExtend(part) if low >= self.bits(part) => return self.constant(0, bits),
+            Node::ZeroExtend(part) if low == 0 => return self.resize(part, bits),
+            Node::SignExtend(part) if low == 0 => return self.sign_extend(part, bits),
+            Node::Concat(high, part) if low >= self.bits(part) => {
+                return self.extract(high, low - self.bits(part), bits);
+            }
+            Node::Binary(BinaryOp::LShr, whole, shift) => {
+                let room = u64::from(self.bits(whole) - low - bits);
+                if let Some(shift) = self.value_of(shift).filter(|shift| *shift <= room) {
+                    return self.extract(whole, low + shift as u8, bits);
+                }
+            }
+            // A `bool` is a byte in memory; as a comparison its test reaches the arms that set it.
+            Node::Select(condition, then, otherwise)
+                if self.traits(term).any(Traits::DECIDABLE_ARM) && self.weight(term) < 64 =>
+            {
+                let (then, otherwise) = (self.extract(then, low, bits), self.extract(otherwise, low, bits));
+                return self.select(condition, then, otherwise);
+            }
+            _ => {}
+        }
+        self.intern(Node::Extract(term, low), bits)
+    }
+
+    /// The widths must add up to at most 64.
+    pub fn concat(&mut self, high: Term, low: Term) -> Term {
+        let low_bits = self.bits(low);
+        let bits = self.bits(high) + low_bits;
+        match (self.node(high), self.node(low)) {
+            (Node::Constant(high), Node::Constant(low)) => self.constant(high << low_bits | low, bits),
+            (Node::Constant(0), _) => self.resize(low, bits),
+            (Node::Extract(whole, upper), Node::Extract(same, lower))
+                if whole == same && upper == lower + low_bits =>
+            {
+                self.extract(whole, lower, bits)
+            }
+            _ => self.intern(Node::Concat(high, low), bits),
+        }
+    }
+}
+
+fn truth(value: bool) -> Term {
+    if value { Term::TRUE } else { Term::FALSE }
+}
