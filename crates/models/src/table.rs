@@ -1,0 +1,157 @@
+//! Finds the model of a function by its names.
+
+use std::cmp::Reverse;
+use std::fmt;
+use std::sync::LazyLock;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::document::quoted;
+use crate::name::{self, Pattern};
+use crate::{Choices, Config, Model, Row};
+
+const LIBRARIES: [(&str, &str); 8] = [
+    ("compiler", include_str!("../builtin/compiler.toml")),
+    ("stdlib", include_str!("../builtin/stdlib.toml")),
+    ("string", include_str!("../builtin/string.toml")),
+    ("stdio", include_str!("../builtin/stdio.toml")),
+    ("math", include_str!("../builtin/math.toml")),
+    ("posix", include_str!("../builtin/posix.toml")),
+    ("cxx-runtime", include_str!("../builtin/cxx-runtime.toml")),
+    ("cxx-library", include_str!("../builtin/cxx-library.toml")),
+];
+
+static BUILTIN: LazyLock<Index> = LazyLock::new(|| {
+    let rows = LIBRARIES.iter().flat_map(|(library, text)| {
+        let config = Config::parse(text.as_bytes(), &Choices::default());
+        config.unwrap_or_else(|error| panic!("built-in models of {library}: {error}")).models
+    });
+    Index::new(rows.collect())
+});
+
+/// The built-in models, and the user's, which win over them.
+#[derive(Clone, Debug)]
+pub struct Models {
+    user: Index,
+}
+
+/// A name in the user's models that fits no function. It prints as a warning, without the file's name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Unmatched {
+    pub name: String,
+    /// Where its model starts.
+    pub line: usize,
+}
+
+impl fmt::Display for Unmatched {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "line {}: the model of {} matches no function", self.line, quoted(&self.name))
+    }
+}
+
+impl Models {
+    pub fn builtin() -> Self {
+        Self::with_user_rows(Vec::new())
+    }
+
+    pub fn with_user_rows(rows: Vec<Row>) -> Self {
+        Self { user: Index::new(rows) }
+    }
+
+    /// `demangled` is the qualified name, with template arguments and without parameters.
+    pub fn lookup(&self, linker_name: &str, demangled: Option<&str>) -> Option<&Model> {
+        let symbol = name::undecorated(linker_name);
+        let qualified = demangled.map(name::without_templates);
+        let qualified = qualified.as_deref();
+        // A C++ function of the program's own that is called `read` or `free` is not the C library's.
+        self.user
+            .find(symbol, qualified)
+            .or_else(|| BUILTIN.find(symbol, qualified.filter(|n| n.contains("::"))))
+    }
+
+    /// The names in the user's models that fit none of `functions`, each given as to [`Self::lookup`].
+    pub fn unmatched<'a>(
+        &self,
+        functions: impl IntoIterator<Item = (&'a str, Option<&'a str>)>,
+    ) -> Vec<Unmatched> {
+        let mut exact: FxHashSet<&str> = self.user.exact.keys().map(String::as_str).collect();
+        let mut patterns: Vec<&PatternRow> = self.user.patterns.iter().collect();
+        for (linker_name, demangled) in functions {
+            if exact.is_empty() && patterns.is_empty() {
+                break;
+            }
+            let qualified = demangled.map(name::without_templates);
+            for name in [Some(name::undecorated(linker_name)), qualified.as_deref()].into_iter().flatten() {
+                exact.remove(name);
+                patterns.retain(|entry| !entry.pattern.matches(name));
+            }
+        }
+        let is_left =
+            |name: &&String| exact.contains(name.as_str()) || patterns.iter().any(|p| p.name == **name);
+        let left_in = |row: &Row| -> Vec<_> {
+            row.names
+                .iter()
+                .filter(is_left)
+                .map(|name| Unmatched { name: name.clone(), line: row.line })
+                .collect()
+        };
+        self.user.rows.iter().flat_map(left_in).collect()
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Index {
+    rows: Vec<Row>,
+    exact: FxHashMap<String, usize>,
+    /// The most specific first.
+    patterns: Vec<PatternRow>,
+}
+
+#[derive(Clone, Debug)]
+struct PatternRow {
+    name: String,
+    pattern: Pattern,
+    row: usize,
+}
+
+impl Index {
+    fn new(rows: Vec<Row>) -> Self {
+        let (mut exact, mut patterns) = (FxHashMap::default(), Vec::new());
+        for (row, Row { names, .. }) in rows.iter().enumerate() {
+            for name in names.iter().cloned() {
+                if let Some(pattern) = Pattern::new(&name) {
+                    patterns.push(PatternRow { name, pattern, row });
+                } else {
+                    exact.insert(name, row);
+                }
+            }
+        }
+        patterns.sort_by_key(|entry| Reverse(entry.pattern.specificity()));
+        Self { rows, exact, patterns }
+    }
+
+    /// An exact name wins over a pattern; after that the linker name, which tells overloads apart, wins.
+    fn find(&self, symbol: &str, qualified: Option<&str>) -> Option<&Model> {
+        let exact = |name| self.exact.get(name).copied();
+        let pattern =
+            |name| self.patterns.iter().find(|entry| entry.pattern.matches(name)).map(|entry| entry.row);
+        let row = exact(symbol)
+            .or_else(|| exact(qualified?))
+            .or_else(|| pattern(symbol))
+            .or_else(|| pattern(qualified?))?;
+        Some(&self.rows[row].model)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_name_is_in_two_libraries() {
+        let mut seen = FxHashSet::default();
+        let twice: Vec<_> =
+            BUILTIN.rows.iter().flat_map(|row| &row.names).filter(|&n| !seen.insert(n)).collect();
+        assert_eq!(twice, Vec::<&String>::new());
+    }
+}
