@@ -16,6 +16,7 @@ const CONTEXT_LINES: u32 = 25;
 #[derive(Serialize)]
 struct Page<'a> {
     version: &'a str,
+    context: u32,
     summary: String,
     rules: BTreeMap<&'a str, PageRule<'a>>,
     findings: Vec<PageFinding<'a>>,
@@ -69,6 +70,7 @@ pub(super) fn render(report: &Report) -> String {
         report.incomplete.iter().map(|it| format!("`{}` is incomplete: {}", it.function, it.reason));
     let page = Page {
         version: VERSION,
+        context: CONTEXT_LINES,
         summary: report.summary(),
         rules: report
             .rules
