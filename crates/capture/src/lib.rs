@@ -24,6 +24,9 @@ pub struct Options {
     pub jobs: usize,
     /// Compiler flags for loose sources, such as `-I` and `-D`.
     pub source_flags: Vec<OsString>,
+    /// Sends the build's standard output to standard error, to keep the former free for a report that a
+    /// program will read.
+    pub divert_build_output: bool,
 }
 
 /// Runs `command` unchanged, adds what it compiles to `store`, and gives all that the store then holds.
