@@ -7,6 +7,7 @@ use z3::ast::{BV, Bool};
 use z3::{Config, Params, SatResult, Tactic};
 
 use crate::problem::Problem;
+use crate::witness::Witness;
 
 /// Z3's `rlimit` for one problem.
 const STEPS: u32 = 300_000;
@@ -17,6 +18,20 @@ pub(crate) enum Outcome {
     Sat(Vec<u64>),
     Unsat,
     Unknown,
+}
+
+impl Outcome {
+    /// The verdict. If there are values, it assigns them to the terms that the variables stand for.
+    pub fn adopt(&self, variables: &[Term], witness: &mut Witness) -> Option<bool> {
+        match self {
+            Outcome::Sat(values) => {
+                variables.iter().zip(values).for_each(|(variable, value)| witness.assign(*variable, *value));
+                Some(true)
+            }
+            Outcome::Unsat => Some(false),
+            Outcome::Unknown => None,
+        }
+    }
 }
 
 /// The version of the Z3 library in use.
