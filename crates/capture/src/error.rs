@@ -24,9 +24,7 @@ pub enum Error {
     )]
     BuildFailed { status: ExitStatus, capture: Box<Capture> },
 
-    #[error(
-        "the build was interrupted; run `lf build` again to go on, or `lf analyze` on the units so far"
-    )]
+    #[error("the build was interrupted; run `lf build` again to go on, or `lf analyze` on the units so far")]
     Interrupted { signal: i32 },
 
     #[error("no unit was captured: {cause}\n{}", capture.account())]

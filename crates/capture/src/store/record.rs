@@ -1,0 +1,104 @@
+//! What the store remembers of each compile and each link.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_128;
+
+use crate::emit::Job;
+use crate::{SkipReason, lossless, paths};
+
+/// An XXH3-128 hash in hexadecimal. It detects accidents, not forgery.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Digest(String);
+
+impl Digest {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(format!("{:032x}", xxh3_128(bytes)))
+    }
+
+    pub fn of_file(path: &Path) -> Option<Self> {
+        paths::read_regular(path).ok().map(|bytes| Self::of(&bytes))
+    }
+
+    fn of_paths(paths: &[&Path]) -> Self {
+        let names: Vec<_> = paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect();
+        Self::of(&names.join(&0))
+    }
+}
+
+impl fmt::Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// One source of one compile command.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UnitRecord {
+    pub job: Job,
+    #[serde(with = "lossless")]
+    pub output: PathBuf,
+    /// The content of the build's object file, by which it is known when moved or archived. `None` when the
+    /// source went straight into a link.
+    pub object: Option<Digest>,
+    pub result: Compiled,
+}
+
+impl UnitRecord {
+    /// A later record with the same key replaces this one.
+    pub fn key(&self) -> Digest {
+        Digest::of_paths(&[&self.source(), &self.output])
+    }
+
+    pub fn source(&self) -> PathBuf {
+        paths::normalize(&self.job.source_path())
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Compiled {
+    pub state: State,
+    /// The source comes first, if it could be read.
+    pub inputs: Vec<Input>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum State {
+    Captured { bitcode: Digest },
+    Failed { reason: String },
+    Skipped(SkipReason),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Input {
+    #[serde(with = "lossless")]
+    pub path: PathBuf,
+    pub text: Digest,
+    /// The build itself deleted or overwrote the file, so its later state says nothing about the unit.
+    pub transient: bool,
+}
+
+/// A program, a shared library, an archive or a partial link.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LinkRecord {
+    #[serde(with = "lossless")]
+    pub output: PathBuf,
+    /// The keys of units and of other links, in link order.
+    pub members: Vec<Digest>,
+    /// Objects that no observed compile has made.
+    pub unseen: Vec<String>,
+    /// The members of the other programs that the same build linked to this path, as scripts do with `a.out`.
+    pub overwritten: Vec<Vec<Digest>>,
+}
+
+impl LinkRecord {
+    pub fn new(output: &Path, members: Vec<Digest>) -> Self {
+        Self { output: paths::identity(output), members, unseen: Vec::new(), overwritten: Vec::new() }
+    }
+
+    pub fn key(&self) -> Digest {
+        Digest::of_paths(&[&self.output])
+    }
+}
