@@ -3,10 +3,13 @@
 //! Units are never merged. Every id is local to its [`Unit`] or [`Function`]; `pdg-build` resolves symbols.
 
 mod function;
+mod text;
 mod unit;
+mod verify;
 
 pub use function::*;
 pub use unit::*;
+pub use verify::Violation;
 
 /// Declares a `u32` id that prints with a prefix, like `block12`.
 #[macro_export]

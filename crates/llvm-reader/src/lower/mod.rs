@@ -1,0 +1,96 @@
+//! Copies a module in SSA form into `ir`.
+
+mod addresses;
+mod body;
+mod builder;
+mod calls;
+mod constants;
+mod debug_types;
+mod fields;
+mod files;
+mod intrinsics;
+mod names;
+mod operations;
+mod shapes;
+mod symbols;
+mod variables;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::llvm::{DataLayout, Linkage, MetadataReader, Module, Value};
+
+/// A unit, and the functions of its module that are left out of it.
+#[derive(Serialize, Deserialize)]
+pub struct Lowered {
+    pub unit: ir::Unit,
+    /// The name of each, and the invariant that it breaks.
+    pub invalid_functions: Vec<(String, String)>,
+}
+
+/// What the functions and variables of one module share while they are lowered.
+struct Tables {
+    layout: DataLayout,
+    metadata: MetadataReader,
+    shapes: shapes::Shapes,
+    files: files::Files,
+    symbols: symbols::Symbols,
+    fields: fields::Fields,
+    names: names::Names,
+    intrinsics: FxHashMap<Value, intrinsics::Intrinsic>,
+}
+
+pub fn lower(module: &Module, name: &str, optimised: bool) -> Result<Lowered, String> {
+    let (layout, metadata) = (module.layout(), module.metadata());
+    let mut tables = Tables {
+        layout,
+        metadata,
+        shapes: shapes::Shapes::new(layout),
+        files: files::Files::new(name, metadata),
+        symbols: symbols::Symbols::new(layout),
+        fields: fields::Fields::new(layout, metadata),
+        names: names::Names::new(metadata),
+        intrinsics: FxHashMap::default(),
+    };
+    let definitions = module.functions().filter(|function| !function.is_declaration());
+    let bodies: Vec<ir::Function> = definitions.map(|function| body::lower(function, &mut tables)).collect();
+    for global in module.variables().chain(module.aliases()).filter(|&global| is_exported(global)) {
+        tables.symbols.id(global);
+    }
+    let constructors = variables::constructors(module, &mut tables);
+    let variables = variables::lower_used(&mut tables);
+
+    let mut unit = ir::Unit {
+        name: name.to_owned(),
+        pointer_bytes: layout.pointer_bytes().try_into().unwrap_or(0),
+        big_endian: layout.is_big_endian(),
+        has_debug_info: module.has_debug_info(),
+        optimised,
+        files: tables.files.finish(),
+        symbols: tables.symbols.finish(),
+        fields: tables.fields.finish(tables.names.variables()),
+        functions: Vec::with_capacity(bodies.len()),
+        variables,
+        constructors,
+    };
+    unit.verify().map_err(|violation| violation.to_string())?;
+    let mut invalid_functions = Vec::new();
+    for function in bodies {
+        match function.verify(&unit) {
+            Ok(()) => unit.functions.push(function),
+            Err(violation) => {
+                let symbol = &unit.symbols[function.symbol];
+                let name = symbol.demangled.as_ref().unwrap_or(&symbol.name);
+                invalid_functions.push((name.clone(), violation.to_string()));
+            }
+        }
+    }
+    Ok(Lowered { unit, invalid_functions })
+}
+
+/// Whether other units may use this definition. The rest are recorded when something here uses them.
+fn is_exported(global: Value) -> bool {
+    !global.is_declaration()
+        && global.linkage() != Linkage::LLVMAppendingLinkage
+        && symbols::linkage(global) != ir::Linkage::Internal
+}

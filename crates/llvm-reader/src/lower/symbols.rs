@@ -1,0 +1,111 @@
+//! The symbols that a unit defines or uses, numbered as they are met.
+
+use cranelift_entity::PrimaryMap;
+use ir::{Symbol, SymbolId};
+use rustc_hash::FxHashMap;
+
+use super::{addresses, intrinsics};
+use crate::llvm::{Attribute, DataLayout, Demangler, Linkage, TypeKind, Value, ValueKind};
+
+/// Bounds the walk from an alias to its target, since a damaged module may hold a cycle.
+const LONGEST_ALIAS_CHAIN: usize = 16;
+
+pub struct Symbols {
+    layout: DataLayout,
+    demangler: Demangler,
+    symbols: PrimaryMap<SymbolId, Symbol>,
+    globals: PrimaryMap<SymbolId, Value>,
+    ids: FxHashMap<Value, SymbolId>,
+    /// The overloads of an intrinsic are one symbol.
+    intrinsics: FxHashMap<String, SymbolId>,
+}
+
+impl Symbols {
+    pub fn new(layout: DataLayout) -> Self {
+        Self {
+            layout,
+            demangler: Demangler::new(),
+            symbols: PrimaryMap::new(),
+            globals: PrimaryMap::new(),
+            ids: FxHashMap::default(),
+            intrinsics: FxHashMap::default(),
+        }
+    }
+
+    pub fn finish(self) -> PrimaryMap<SymbolId, Symbol> {
+        self.symbols
+    }
+
+    pub fn get(&self, id: SymbolId) -> &Symbol {
+        &self.symbols[id]
+    }
+
+    /// `None` past the last symbol so far.
+    pub fn global(&self, id: SymbolId) -> Option<Value> {
+        self.globals.get(id).copied()
+    }
+
+    pub fn id(&mut self, global: Value) -> SymbolId {
+        if let Some(&known) = self.ids.get(&global) {
+            return known;
+        }
+        let id = if global.is_intrinsic() {
+            let name = intrinsics::base_name(global);
+            let id = self.intrinsics.get(&name).copied().unwrap_or_else(|| self.add(global, name.clone()));
+            self.intrinsics.insert(name, id);
+            id
+        } else {
+            // A leading 1 tells LLVM to add no prefix, as for `asm("name")`.
+            let name = match global.name() {
+                [] => format!(".unnamed.{}", self.symbols.len()),
+                [1, name @ ..] | name => String::from_utf8_lossy(name).into_owned(),
+            };
+            self.add(global, name)
+        };
+        self.ids.insert(global, id);
+        id
+    }
+
+    fn add(&mut self, global: Value, name: String) -> SymbolId {
+        let target = self.alias_target(global);
+        let function =
+            Some(target.unwrap_or(global)).filter(|it| it.kind() == ValueKind::LLVMFunctionValueKind);
+        let symbol = Symbol {
+            demangled: self.demangler.qualified_name(&name),
+            name,
+            linkage: linkage(global),
+            is_function: global.value_type().kind() == TypeKind::LLVMFunctionTypeKind,
+            alias_of: target.map(|target| self.id(target)),
+            never_returns: function.is_some_and(|function| function.function_has(Attribute::NoReturn)),
+            never_throws: function.is_some_and(|function| function.function_has(Attribute::NoUnwind)),
+            writes_nothing: function.is_some_and(Value::writes_nothing),
+        };
+        self.globals.push(global);
+        self.symbols.push(symbol)
+    }
+
+    /// The function or variable that `global` is another name for.
+    fn alias_target(&self, global: Value) -> Option<Value> {
+        let is_alias = |value: &Value| value.kind() == ValueKind::LLVMGlobalAliasValueKind;
+        let follow = |alias: &Value| {
+            let (target, offset) = addresses::fold(Some(*alias).filter(is_alias)?.aliasee(), self.layout)?;
+            (offset == 0).then_some(target)
+        };
+        std::iter::successors(follow(&global), follow)
+            .take(LONGEST_ALIAS_CHAIN)
+            .find(|target| !is_alias(target))
+    }
+}
+
+pub fn linkage(global: Value) -> ir::Linkage {
+    use Linkage::*;
+    match global.linkage() {
+        LLVMInternalLinkage | LLVMPrivateLinkage => ir::Linkage::Internal,
+        LLVMWeakAnyLinkage | LLVMCommonLinkage | LLVMExternalWeakLinkage => ir::Linkage::Weak,
+        LLVMLinkOnceAnyLinkage
+        | LLVMLinkOnceODRLinkage
+        | LLVMWeakODRLinkage
+        | LLVMAvailableExternallyLinkage => ir::Linkage::Inline,
+        _ => ir::Linkage::External,
+    }
+}

@@ -1,0 +1,50 @@
+//! Brings a module into SSA form without losing a bug: no pass runs that exploits undefined behaviour.
+
+mod cleanups;
+mod nulls;
+
+use crate::llvm::{Attribute, Module, Opcode, Value};
+
+/// Hints for an optimiser, which would keep variables in memory or cleanup blocks from being empty. A hint
+/// that uses another's result comes first.
+const HINTS: [&str; 8] = [
+    "llvm.assume",
+    "llvm.lifetime.",
+    "llvm.fake.use",
+    "llvm.var.annotation",
+    "llvm.type.test",
+    "llvm.public.type.test",
+    "llvm.invariant.end",
+    "llvm.invariant.start",
+];
+
+/// Whether an optimiser has run. Clang never marks an address as insignificant within its module alone, and
+/// the pipeline of every level above `-O0` does.
+pub fn is_optimised(module: &Module) -> bool {
+    module.functions().chain(module.variables()).any(Value::has_local_unnamed_address)
+}
+
+pub fn promote_variables(module: &Module) -> Result<(), String> {
+    erase_hints(module);
+    let (editor, layout) = (module.editor(), module.layout());
+    for function in module.functions().filter(|function| !function.is_declaration()) {
+        function.remove_from_function(Attribute::OptimizeNone);
+        nulls::keep_places(function, &editor, layout);
+        cleanups::thread_switches(function);
+    }
+    // `mem2reg` is much cheaper on scalars, and leaves `sroa` only the aggregates.
+    module.run_passes(c"function(mem2reg,sroa<preserve-cfg>)")
+}
+
+fn erase_hints(module: &Module) {
+    let intrinsics: Vec<Value> = module.functions().filter(|function| function.is_intrinsic()).collect();
+    for hint in HINTS {
+        for &intrinsic in intrinsics.iter().filter(|intrinsic| intrinsic.name().starts_with(hint.as_bytes()))
+        {
+            let is_idle_call =
+                |user: &Value| user.is(Opcode::LLVMCall) && user.callee() == intrinsic && user.is_unused();
+            let calls: Vec<Value> = intrinsic.users().filter(is_idle_call).collect();
+            calls.into_iter().for_each(Value::erase);
+        }
+    }
+}

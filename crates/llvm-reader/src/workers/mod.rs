@@ -1,0 +1,99 @@
+//! Worker processes: one for each job, kept from module to module, and replaced when it dies.
+
+mod child;
+mod limits;
+mod process;
+
+use std::io::{self, Read, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
+
+pub use child::run_worker_if_asked;
+pub use limits::Limits;
+use process::Process;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::input::{Piece, Source};
+use crate::lower::Lowered;
+use crate::{Cause, Options, Progress};
+
+/// The argument that makes the executable a worker. Its number is the version of the messages.
+const WORKER_ARGUMENT: &str = "--read-modules-v1";
+
+#[derive(Serialize, Deserialize)]
+struct Request {
+    source: Source,
+    allowance: limits::Allowance,
+}
+
+type Reply = Result<Lowered, Cause>;
+
+/// The replies are in the order of `pieces`.
+pub fn read_all(pieces: &[Piece], options: &Options, mut progress: impl FnMut(Progress)) -> Vec<Reply> {
+    // The largest go first, so that the jobs end together.
+    let mut queue: Vec<usize> = (0..pieces.len()).collect();
+    queue.sort_by_key(|&index| std::cmp::Reverse(pieces[index].source.size()));
+    let next = AtomicUsize::new(0);
+    let (sender, receiver) = mpsc::channel();
+    let mut replies = Vec::with_capacity(pieces.len());
+    std::thread::scope(|scope| {
+        for sender in std::iter::repeat_n(sender, options.jobs.max(1).min(pieces.len())) {
+            let (queue, next) = (&queue, &next);
+            scope.spawn(move || {
+                let mut worker = None;
+                while let Some(&index) = queue.get(next.fetch_add(1, Ordering::Relaxed)) {
+                    let source = pieces[index].source.clone();
+                    let request = Request { allowance: options.limits.allowance(source.size()), source };
+                    if sender.send((index, read_one(&mut worker, &request))).is_err() {
+                        break;
+                    }
+                }
+            });
+        }
+        progress(Progress { done: 0, total: pieces.len() });
+        for reply in receiver {
+            replies.push(reply);
+            progress(Progress { done: replies.len(), total: pieces.len() });
+        }
+    });
+    replies.sort_unstable_by_key(|(index, _)| *index);
+    replies.into_iter().map(|(_, reply)| reply).collect()
+}
+
+/// A worker is kept only after a success, since a damaged module may have corrupted its memory. That can also
+/// happen unnoticed, so a module is blamed only for the failure of a new worker.
+fn read_one(kept: &mut Option<Process>, request: &Request) -> Reply {
+    let answer = match kept.take().map(|process| process.ask(request)) {
+        Some(answer @ (Ok(_) | Err(Cause::TimedOut(_)))) => answer,
+        Some(Err(cause)) => {
+            tracing::debug!("reading {} again in a new worker: {cause}", request.source.name);
+            Process::start()?.ask(request)
+        }
+        None => Process::start()?.ask(request),
+    };
+    let (process, lowered) = answer?;
+    *kept = Some(process);
+    Ok(lowered)
+}
+
+/// A message is its length, then its bytes.
+fn send(pipe: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
+    const LENGTH_BYTES: usize = size_of::<u64>();
+    let mut bytes = postcard::to_extend(message, vec![0; LENGTH_BYTES]).map_err(io::Error::other)?;
+    let length = (bytes.len() - LENGTH_BYTES) as u64;
+    bytes[..LENGTH_BYTES].copy_from_slice(&length.to_le_bytes());
+    pipe.write_all(&bytes)
+}
+
+fn receive<Message: DeserializeOwned>(pipe: &mut impl Read) -> io::Result<Message> {
+    const MOST_TRUSTED_LENGTH: u64 = 1 << 26;
+    let mut length = [0; size_of::<u64>()];
+    pipe.read_exact(&mut length)?;
+    let length = u64::from_le_bytes(length);
+    let mut bytes = Vec::with_capacity(length.min(MOST_TRUSTED_LENGTH) as usize);
+    if (pipe.take(length).read_to_end(&mut bytes)? as u64) < length {
+        return Err(io::ErrorKind::UnexpectedEof.into());
+    }
+    postcard::from_bytes(&bytes).map_err(io::Error::other)
+}
