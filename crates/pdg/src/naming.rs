@@ -1,0 +1,211 @@
+//! Values and conditions in the words of the user's source.
+
+use ir::{BinaryOp, Callee, Comparison, Op, SymbolId, Terminator, Type, ValueId};
+
+use crate::{At, Body, signed};
+
+/// How many operators deep an expression is spelled out.
+const DEPTH: u32 = 6;
+
+impl Body<'_> {
+    /// The value as a source expression, if it has a short one.
+    pub fn expression(&self, value: ValueId) -> Option<String> {
+        self.spell(value, DEPTH)
+    }
+
+    /// The pointer that an address is derived from.
+    pub fn pointer_name(&self, address: ValueId) -> Option<String> {
+        self.code.name_of(address).map(str::to_owned).or_else(|| self.expression(self.root_pointer(address)))
+    }
+
+    /// The variable or member that the instruction at `at` assigns to.
+    pub fn assigned_name(&self, at: At) -> Option<String> {
+        let At::Value(value) = at else { return None };
+        match self.code.values[value].op {
+            Op::Store { address, .. } => self.place(address, DEPTH),
+            _ => self.code.name_of(value).map(str::to_owned),
+        }
+    }
+
+    /// The name of what the call at `at` calls.
+    pub fn callee_name(&self, at: At) -> Option<String> {
+        match self.call_at(at)?.callee {
+            Callee::Direct(symbol) => Some(self.symbol_name(symbol).trim_start_matches("llvm.").to_owned()),
+            Callee::Indirect(pointer) => self.expression(pointer),
+            Callee::Assembly => None,
+        }
+    }
+
+    /// What the branch or switch at `at` tests.
+    pub fn tested_expression(&self, at: At) -> Option<String> {
+        let At::End(block) = at else { return None };
+        match self.code.blocks[block].terminator {
+            Terminator::Branch { condition: value, .. } | Terminator::Switch { value, .. } => {
+                self.expression(value)
+            }
+            _ => None,
+        }
+    }
+
+    /// What is true when the branch at `at` is taken, or is not.
+    pub fn branch_fact(&self, at: At, taken: bool) -> Option<String> {
+        let At::End(block) = at else { return None };
+        let Terminator::Branch { condition, .. } = self.code.blocks[block].terminator else { return None };
+        self.fact(condition, taken, DEPTH)
+    }
+
+    fn fact(&self, condition: ValueId, holds: bool, depth: u32) -> Option<String> {
+        let deeper = depth.checked_sub(1)?;
+        let is_constant = |value: ValueId, bits: u64| matches!(self.code.values[value].op, Op::Constant(own) if own == bits);
+        match self.code.values[condition].op {
+            Op::Binary(BinaryOp::Xor, inner, one) if is_constant(one, 1) => self.fact(inner, !holds, deeper),
+            Op::Compare(test @ (Comparison::Eq | Comparison::Ne), value, zero) if is_constant(zero, 0) => {
+                let is_zero = (test == Comparison::Eq) == holds;
+                if let Some(inner) = self.widened_truth(value) {
+                    return self.fact(inner, !is_zero, deeper);
+                }
+                let zero = if self.code.values[value].ty == Type::Pointer { "null" } else { "0" };
+                Some(format!(
+                    "`{}` is {}{zero}",
+                    self.spell(value, deeper)?,
+                    if is_zero { "" } else { "not " }
+                ))
+            }
+            Op::Compare(test, left, right) => {
+                Some(format!("`{}`", self.comparison(test, left, right, holds, deeper)?))
+            }
+            _ => Some(format!("`{}` is {holds}", self.spell(condition, deeper)?)),
+        }
+    }
+
+    fn widened_truth(&self, mut value: ValueId) -> Option<ValueId> {
+        for _ in 0..DEPTH {
+            let (Op::Resize(narrow) | Op::SignExtend(narrow) | Op::Copy(narrow)) = self.code.values[value].op
+            else {
+                break;
+            };
+            value = narrow;
+        }
+        (self.code.values[value].ty == Type::Int(1)).then_some(value)
+    }
+
+    fn comparison(
+        &self,
+        test: Comparison,
+        left: ValueId,
+        right: ValueId,
+        holds: bool,
+        depth: u32,
+    ) -> Option<String> {
+        let (forward, backward) = match (test, holds) {
+            (Comparison::Eq, true) | (Comparison::Ne, false) => ("==", "=="),
+            (Comparison::Eq, false) | (Comparison::Ne, true) => ("!=", "!="),
+            (Comparison::Ult | Comparison::Slt, true) => ("<", ">"),
+            (Comparison::Ult | Comparison::Slt, false) => (">=", "<="),
+            (Comparison::Ule | Comparison::Sle, true) => ("<=", ">="),
+            (Comparison::Ule | Comparison::Sle, false) => (">", "<"),
+        };
+        let constant_first = matches!(self.code.values[left].op, Op::Constant(_));
+        let (left, right) = (self.operand(left, depth)?, self.operand(right, depth)?);
+        Some(if constant_first {
+            format!("{right} {backward} {left}")
+        } else {
+            format!("{left} {forward} {right}")
+        })
+    }
+
+    fn operand(&self, value: ValueId, depth: u32) -> Option<String> {
+        let text = self.spell(value, depth)?;
+        Some(if text.contains(' ') { format!("({text})") } else { text })
+    }
+
+    fn symbol_name(&self, symbol: SymbolId) -> &str {
+        let symbol = &self.unit.symbols[symbol];
+        symbol.demangled.as_deref().unwrap_or(&symbol.name)
+    }
+
+    fn spell(&self, value: ValueId, depth: u32) -> Option<String> {
+        let deeper = depth.checked_sub(1)?;
+        let own = &self.code.values[value];
+        match (&own.op, self.code.name_of(value)) {
+            (Op::Constant(bits), _) => match own.ty {
+                Type::Pointer if *bits == 0 => Some("NULL".to_owned()),
+                Type::Int(width) if width > 1 => Some(signed(*bits, width).to_string()),
+                _ => None,
+            },
+            (Op::Address { symbol, .. }, _) if self.unit.symbols[*symbol].is_function => {
+                Some(self.symbol_name(*symbol).to_owned())
+            }
+            (Op::Local { .. } | Op::Address { .. }, _) | (Op::Offset { field: Some(_), .. }, None) => {
+                Some(format!("&{}", self.place(value, deeper)?))
+            }
+            (_, Some(name)) => Some(name.to_owned()),
+            (Op::Copy(inner) | Op::Resize(inner) | Op::SignExtend(inner), _) => self.spell(*inner, deeper),
+            (Op::Load { address, .. }, _) => self.place(*address, deeper),
+            (Op::Call(_), _) => Some(format!("{}()", self.callee_name_within(value, deeper)?)),
+            (Op::Compare(test, left, right), _) => self.comparison(*test, *left, *right, true, deeper),
+            (Op::Binary(op, left, right), _) => Some(format!(
+                "{} {} {}",
+                self.operand(*left, deeper)?,
+                sign(*op),
+                self.operand(*right, deeper)?
+            )),
+            _ => None,
+        }
+    }
+
+    fn callee_name_within(&self, call: ValueId, depth: u32) -> Option<String> {
+        match self.call_at(At::Value(call))?.callee {
+            Callee::Indirect(pointer) => self.spell(pointer, depth),
+            _ => self.callee_name(At::Value(call)),
+        }
+    }
+
+    /// The object at an address.
+    fn place(&self, address: ValueId, depth: u32) -> Option<String> {
+        let deeper = depth.checked_sub(1)?;
+        let is_place = |value: ValueId| match self.code.values[value].op {
+            Op::Local { .. } | Op::Address { .. } => true,
+            Op::Offset { .. } | Op::Index { .. } => self.code.name_of(value).is_none(),
+            _ => false,
+        };
+        let indexed = |base: ValueId| {
+            if is_place(base) { self.place(base, deeper) } else { self.operand(base, deeper) }
+        };
+        match self.code.values[address].op {
+            Op::Local { .. } => self.code.name_of(address).map(str::to_owned),
+            Op::Address { symbol, offset: 0 } => {
+                let defined = self.unit.variables.iter().find(|variable| variable.symbol == symbol);
+                defined.map_or_else(
+                    || Some(self.symbol_name(symbol).to_owned()),
+                    |variable| variable.name.clone(),
+                )
+            }
+            Op::Offset { base, field: Some(field), .. } if is_place(address) => {
+                let member = self.unit.fields[field].name.as_deref()?;
+                Some(format!("{}{}{member}", indexed(base)?, if is_place(base) { "." } else { "->" }))
+            }
+            Op::Offset { base, bytes: 0, .. } if is_place(address) => self.place(base, deeper),
+            Op::Index { base, index, .. } if is_place(address) => {
+                Some(format!("{}[{}]", indexed(base)?, self.spell(index, deeper)?))
+            }
+            _ if is_place(address) => None,
+            _ => Some(format!("*{}", self.operand(address, deeper)?)),
+        }
+    }
+}
+
+fn sign(op: BinaryOp) -> &'static str {
+    match op {
+        BinaryOp::Add => "+",
+        BinaryOp::Sub => "-",
+        BinaryOp::Mul => "*",
+        BinaryOp::UDiv | BinaryOp::SDiv => "/",
+        BinaryOp::URem | BinaryOp::SRem => "%",
+        BinaryOp::And => "&",
+        BinaryOp::Or => "|",
+        BinaryOp::Xor => "^",
+        BinaryOp::Shl => "<<",
+        BinaryOp::LShr | BinaryOp::AShr => ">>",
+    }
+}

@@ -1,0 +1,153 @@
+//! The graphs of a whole program, and what joins them.
+
+use cranelift_entity::PrimaryMap;
+use ir::{Location, Unit, ValueId};
+use rustc_hash::FxHashMap;
+
+use crate::{At, FunctionId, GlobalId, Graph, Point, SiteId};
+
+#[derive(Debug)]
+pub struct Pdg<'p> {
+    pub functions: PrimaryMap<FunctionId, Function<'p>>,
+    pub globals: PrimaryMap<GlobalId, Global<'p>>,
+    /// The functions that have a graph, each after the callees of its sites.
+    pub order: Vec<FunctionId>,
+    pub pointer_bits: u8,
+    /// By the owner and offset of a field.
+    pub field_habits: FxHashMap<(&'p str, u32), Habit>,
+    /// The functions whose graph is missing or cut short, with the reason.
+    pub incomplete: Vec<(FunctionId, String)>,
+    /// How often each routine cap applied.
+    pub counts: Vec<(&'static str, u64)>,
+}
+
+#[derive(Debug)]
+pub struct Function<'p> {
+    /// Demangled.
+    pub name: &'p str,
+    pub body: Option<Body<'p>>,
+    pub graph: Option<Box<Graph>>,
+    pub callers: Callers,
+    pub result_habit: Habit,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Body<'p> {
+    pub unit: &'p Unit,
+    pub code: &'p ir::Function,
+}
+
+#[derive(Debug)]
+pub enum Callers {
+    /// Nothing in the program calls it: its integer arguments are free choices.
+    Root,
+    /// It is called, but by no site that lf follows.
+    Unknown,
+    /// Every call is one of these sites, or is expanded in its caller.
+    Known(Vec<(FunctionId, SiteId)>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Global<'p> {
+    pub name: &'p str,
+    pub definition: Option<(&'p Unit, &'p ir::Variable)>,
+}
+
+/// How the program treats a function's result, or a field.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Habit {
+    /// The places that compare it with null.
+    pub tested: u32,
+    /// The places that dereference it and never compare it.
+    pub trusted: u32,
+}
+
+impl Callers {
+    pub fn sites(&self) -> &[(FunctionId, SiteId)] {
+        match self {
+            Callers::Known(sites) => sites,
+            Callers::Root | Callers::Unknown => &[],
+        }
+    }
+}
+
+impl<'p> Pdg<'p> {
+    /// The graph of a function that is in [`Pdg::order`].
+    pub fn graph(&self, function: FunctionId) -> &Graph {
+        self.functions[function].graph.as_deref().expect("only functions with a graph are ordered or called")
+    }
+
+    /// The function whose code lies at a point of `function`'s graph.
+    pub fn owner(&self, function: FunctionId, point: Point) -> &Function<'p> {
+        &self.functions[self.graph(function).frames[point.frame].function]
+    }
+
+    pub fn body_at(&self, function: FunctionId, point: Point) -> Body<'p> {
+        self.owner(function, point).body.expect("a frame has a body")
+    }
+
+    /// How the program treats the field that `pointer` is loaded from, with the field's name.
+    pub fn field_habit(&self, body: Body<'p>, pointer: ValueId) -> Option<(Habit, Option<&'p str>)> {
+        let field = &body.unit.fields[body.loaded_field(pointer)?];
+        Some((*self.field_habits.get(&(field.owner.as_str(), field.offset))?, field.name.as_deref()))
+    }
+}
+
+impl Body<'_> {
+    /// An instruction without a place of its own is given its function's.
+    pub fn location(&self, at: At) -> Location {
+        let own = match at {
+            At::Entry => self.code.location,
+            At::Value(value) => self.code.values[value].location,
+            At::End(block) => self.code.blocks[block].location,
+        };
+        if own.line == 0 { self.code.location } else { own }
+    }
+
+    pub fn is_system(&self, at: At) -> bool {
+        self.unit.files[self.location(at).file].system
+    }
+
+    /// The pointer that `value` is derived from by copies and offsets.
+    pub fn root_pointer(&self, mut value: ValueId) -> ValueId {
+        // Unreachable code may hold a cycle of offsets.
+        for _ in 0..64 {
+            match self.code.values[value].op {
+                ir::Op::Copy(base) | ir::Op::Offset { base, .. } | ir::Op::Index { base, .. } => value = base,
+                _ => break,
+            }
+        }
+        value
+    }
+
+    /// The member that an address selects, or that holds the array which it indexes.
+    pub fn field_of(&self, mut address: ValueId) -> Option<ir::FieldId> {
+        for _ in 0..64 {
+            match self.code.values[address].op {
+                ir::Op::Offset { field: Some(field), .. } => return Some(field),
+                ir::Op::Copy(base) | ir::Op::Offset { base, .. } | ir::Op::Index { base, .. } => {
+                    address = base
+                }
+                _ => break,
+            }
+        }
+        None
+    }
+
+    pub fn loaded_field(&self, pointer: ValueId) -> Option<ir::FieldId> {
+        match self.code.values[self.root_pointer(pointer)].op {
+            ir::Op::Load { address, .. } => self.field_of(address),
+            _ => None,
+        }
+    }
+
+    pub fn call_at(&self, at: At) -> Option<&ir::Call> {
+        match at {
+            At::Value(value) => match &self.code.values[value].op {
+                ir::Op::Call(call) => Some(call),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+}
