@@ -1,0 +1,66 @@
+//! `lf analyze` and `lf build`: read the program, analyze it, report.
+
+use anyhow::Result;
+use findings::Analysis;
+use report::{Format, Report, Selection};
+
+use crate::arguments::AnalysisOptions;
+use crate::inputs::{Inputs, Loaded};
+use crate::output::Output;
+use crate::settings::Settings;
+use crate::sources::Sources;
+use crate::terminal::{self, Progress};
+use crate::{Status, pipeline, threads};
+
+pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
+    let settings = Settings::new(&options)?;
+    let output = Output::new(options.output.as_deref(), inputs.paths())?;
+    let is_on_stdout = matches!(output, Output::Standard);
+    let loaded = inputs.load(&settings, is_on_stdout && settings.format != Format::Text)?;
+    warn_of_unmatched_models(&loaded.program, &settings);
+
+    let mut analysis = threads::run_in_pool(settings.jobs, || {
+        let progress = Progress::new();
+        let update = |phase, done, total| progress.update(phase, done, total);
+        pipeline::analyze(&loaded.program, &settings.models, &settings.pipeline, &update)
+    })?;
+    analysis.stats.seconds.read = loaded.seconds_reading;
+
+    let report = report(analysis, &loaded, &settings);
+    output.write(&report.render(settings.format))?;
+    if !is_on_stdout || settings.format != Format::Text {
+        tracing::info!("{}", report.summary());
+    }
+    if options.stats {
+        terminal::print(&format!("\n{}", report.stats_table()));
+    }
+    // Freeing a large program piece by piece takes seconds, and the process is about to end.
+    std::mem::forget(loaded.program);
+    Ok(match (loaded.has_errors, report.has_findings()) {
+        (true, _) => Status::Error,
+        (false, true) => Status::Findings,
+        (false, false) => Status::Clean,
+    })
+}
+
+fn warn_of_unmatched_models(program: &ir::Program, settings: &Settings) {
+    let Some(config) = &settings.config_path else { return };
+    let functions =
+        program.units.iter().flat_map(|unit| unit.symbols.values()).filter(|symbol| symbol.is_function);
+    for unmatched in
+        settings.models.unmatched(functions.map(|it| (it.name.as_str(), it.demangled.as_deref())))
+    {
+        tracing::warn!("{}: {unmatched}", config.display());
+    }
+}
+
+fn report(analysis: Analysis, loaded: &Loaded, settings: &Settings) -> Report {
+    let sources = Sources::new(&settings.working_folder, &loaded.program, loaded.capture.as_ref());
+    let selection = Selection {
+        min_confidence: settings.min_confidence,
+        baseline: settings.baseline.as_ref(),
+        is_excluded: &|path| settings.exclusions.contains(&settings.working_folder.join(path)),
+    };
+    let rules = settings.pipeline.checks.iter().map(|check| check.rule).collect();
+    Report::new(analysis, rules, loaded.left_out.clone(), &|path| sources.open(path), &selection)
+}

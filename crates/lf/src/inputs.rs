@@ -1,0 +1,152 @@
+//! From what the user named to one program: `capture` compiles what needs it, and `llvm-reader` reads it all.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use capture::Capture;
+use llvm_reader::{Kind, ReadUnit};
+
+use crate::arguments::FileInputs;
+use crate::settings::Settings;
+use crate::terminal::Progress;
+
+const NEWEST_CLANG: u32 = if cfg!(feature = "llvm19") { 19 } else { 22 };
+
+pub enum Inputs {
+    /// No path means the last capture.
+    Files(FileInputs),
+    Build(Vec<OsString>),
+}
+
+pub struct Loaded {
+    pub program: ir::Program,
+    pub capture: Option<Capture>,
+    /// A message for each input or unit that is not in the program. Each has been logged.
+    pub left_out: Vec<String>,
+    /// Whether the run must end with an error. A unit that only the build's own compiler accepts is none:
+    /// such a project could otherwise never pass.
+    pub has_errors: bool,
+    pub seconds_reading: f64,
+}
+
+impl Inputs {
+    pub fn paths(&self) -> &[PathBuf] {
+        match self {
+            Self::Files(files) => &files.paths,
+            Self::Build(_) => &[],
+        }
+    }
+
+    /// `keep_stdout_free` sends what a build prints to standard error.
+    pub fn load(&self, settings: &Settings, keep_stdout_free: bool) -> Result<Loaded> {
+        let (to_compile, mut paths): (Vec<_>, Vec<_>) =
+            self.paths().iter().cloned().partition(|path| needs_compiling(path));
+        let capture = self.capture(&to_compile, settings, keep_stdout_free)?;
+        let is_from_build = self.paths().is_empty();
+        let mut left_out =
+            capture.as_ref().map(|capture| log_capture(capture, is_from_build)).unwrap_or_default();
+        let has_failed_sources = !is_from_build && !left_out.is_empty();
+
+        // Captured units come first, so that their indexes are those of the link lines.
+        let captured = capture.as_ref().map_or(&[][..], |capture| &capture.units);
+        paths.splice(0..0, captured.iter().map(|unit| unit.bitcode.clone()));
+        let started = Instant::now();
+        let outcome = read(&paths, captured, settings.jobs);
+        outcome.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        outcome.errors.iter().for_each(|error| tracing::error!("{error}"));
+        left_out.extend(outcome.errors.iter().map(ToString::to_string));
+        ensure!(!outcome.units.is_empty(), "there is nothing to analyze");
+
+        let links = capture.as_ref().map(|capture| links(capture, &outcome.units)).unwrap_or_default();
+        Ok(Loaded {
+            program: ir::Program { units: outcome.units.into_iter().map(|read| read.unit).collect(), links },
+            capture,
+            left_out,
+            has_errors: has_failed_sources || !outcome.errors.is_empty(),
+            seconds_reading: started.elapsed().as_secs_f64(),
+        })
+    }
+
+    fn capture(
+        &self,
+        to_compile: &[PathBuf],
+        settings: &Settings,
+        keep_stdout_free: bool,
+    ) -> Result<Option<Capture>> {
+        let source_flags = match self {
+            Self::Files(files) => files.source_flags.clone(),
+            Self::Build(_) => Vec::new(),
+        };
+        ensure!(
+            source_flags.is_empty() || !to_compile.is_empty(),
+            "the flags after `--` are for sources, and no input is one; to run a build, use `lf build -- COMMAND`"
+        );
+        let options = capture::Options {
+            newest_clang: NEWEST_CLANG,
+            jobs: settings.jobs,
+            source_flags,
+            divert_build_output: keep_stdout_free,
+        };
+        let own_store = settings.working_folder.join(capture::STORE_FOLDER);
+        Ok(Some(match self {
+            Self::Build(command) => capture::build(command, &own_store, &options)?,
+            Self::Files(files) if files.paths.is_empty() => {
+                let mut stores =
+                    settings.working_folder.ancestors().map(|folder| folder.join(capture::STORE_FOLDER));
+                capture::load(&stores.find(|store| store.is_dir()).unwrap_or(own_store), &options)?
+            }
+            Self::Files(_) if to_compile.is_empty() => return Ok(None),
+            Self::Files(_) => {
+                let _progress = Progress::without_count("compile");
+                capture::compile(to_compile, &options)?
+            }
+        }))
+    }
+}
+
+/// Content decides first, so bitcode is read as such whatever its name.
+fn needs_compiling(path: &Path) -> bool {
+    match llvm_reader::kind_of(path) {
+        Ok(Kind::Source | Kind::CompilationDatabase) => true,
+        Ok(Kind::Empty | Kind::Other) => capture::can_compile(path),
+        _ => false,
+    }
+}
+
+/// Gives the message of each failure.
+fn log_capture(capture: &Capture, is_from_build: bool) -> Vec<String> {
+    capture.notices.iter().for_each(|notice| tracing::info!("{notice}"));
+    let failures: Vec<_> = capture.failures.iter().map(ToString::to_string).collect();
+    for failure in &failures {
+        if is_from_build { tracing::warn!("{failure}") } else { tracing::error!("{failure}") }
+    }
+    tracing::info!("{}", capture.summary());
+    failures
+}
+
+/// The first of `paths` are the `captured` units, which take the names of their sources.
+fn read(paths: &[PathBuf], captured: &[capture::Unit], jobs: usize) -> llvm_reader::Outcome {
+    let progress = Progress::new();
+    let options = llvm_reader::Options { jobs, ..Default::default() };
+    let mut outcome = llvm_reader::read(paths, &options, |now| progress.update("read", now.done, now.total));
+    let units = outcome.units.iter_mut().map(|read| (read.input, &mut read.unit.name));
+    for (input, name) in units.chain(outcome.errors.iter_mut().map(|error| (error.input, &mut error.file))) {
+        if let Some(unit) = captured.get(input) {
+            *name = unit.source.display().to_string();
+        }
+    }
+    outcome
+}
+
+/// The capture's link lines, as indexes into the units that were read.
+fn links(capture: &Capture, units: &[ReadUnit]) -> Vec<Vec<usize>> {
+    let mut by_input = HashMap::new();
+    for (index, read) in units.iter().enumerate() {
+        by_input.extend(read.also_in.iter().chain([&read.input]).map(|&input| (input, index)));
+    }
+    let link = |inputs: &Vec<usize>| inputs.iter().filter_map(|input| by_input.get(input).copied()).collect();
+    capture.links.iter().map(link).collect()
+}

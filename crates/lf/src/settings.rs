@@ -1,0 +1,105 @@
+//! What a run is to do: the flags, laid over `lf.toml`, laid over the defaults.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs, thread};
+
+use anyhow::{Context, Result, anyhow};
+use findings::Confidence;
+use models::{Config, Models};
+use report::{Baseline, Format};
+
+use crate::arguments::AnalysisOptions;
+use crate::choices::{self, CONFIDENCES, FORMATS, PRUNINGS};
+use crate::exclude::Exclusions;
+use crate::pipeline::{self, Engine};
+
+const CONFIG_NAME: &str = "lf.toml";
+
+pub struct Settings {
+    /// With its symbolic links resolved.
+    pub working_folder: PathBuf,
+    pub config_path: Option<PathBuf>,
+    pub models: Models,
+    pub pipeline: pipeline::Options,
+    pub jobs: usize,
+    pub format: Format,
+    pub min_confidence: Confidence,
+    pub baseline: Option<Baseline>,
+    pub exclusions: Exclusions,
+}
+
+impl Settings {
+    /// Reads the configuration and the baseline, so that a fault in either shows before any long work.
+    pub fn new(flags: &AnalysisOptions) -> Result<Self> {
+        let working_folder = env::current_dir().context("cannot find the working folder")?;
+        let config_path = flags.config.clone().or_else(|| {
+            working_folder.ancestors().map(|folder| folder.join(CONFIG_NAME)).find(|path| path.is_file())
+        });
+        let Config { options: file, models } =
+            config_path.as_deref().map(read_config).transpose()?.unwrap_or_default();
+        let config_folder = match config_path.as_deref().map(|path| working_folder.join(path)) {
+            Some(path) => path.parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default(),
+            None => working_folder.clone(),
+        };
+
+        let mut exclusions = Exclusions::default();
+        exclusions.add(&working_folder, &flags.exclude).context("--exclude")?;
+        if let Some(path) = &config_path {
+            exclusions.add(&config_folder, &file.exclude).with_context(|| path.display().to_string())?;
+        }
+        let baseline = flags.baseline.clone().or_else(|| Some(config_folder.join(file.baseline.as_ref()?)));
+        let cores = || thread::available_parallelism().map_or(1, usize::from);
+        Ok(Self {
+            models: Models::with_user_rows(models),
+            pipeline: pipeline::Options {
+                checks: chosen_checks(flags, &file),
+                pruning: flags.prune.or_else(|| PRUNINGS.get(file.prune.as_ref()?)).unwrap_or_default(),
+                engine: flags.engine.unwrap_or(Engine::BottomUp),
+                solver: flags.solver.unwrap_or_default(),
+            },
+            jobs: flags.jobs.map(usize::from).or(file.jobs).unwrap_or_else(cores),
+            format: flags.format.or_else(|| FORMATS.get(file.format.as_ref()?)).unwrap_or(Format::Text),
+            min_confidence: (flags.min_confidence)
+                .or_else(|| CONFIDENCES.get(file.min_confidence.as_ref()?))
+                .unwrap_or(Confidence::Medium),
+            baseline: baseline.filter(|_| !flags.no_baseline).as_deref().map(read_baseline).transpose()?,
+            exclusions,
+            working_folder,
+            config_path,
+        })
+    }
+}
+
+/// Each once and in the order of the table, however they were listed.
+fn chosen_checks(flags: &AnalysisOptions, file: &models::Options) -> Vec<&'static checks::Check> {
+    let is_chosen = |rule: &findings::Rule| match (flags.checks.as_slice(), &file.checks) {
+        ([], None) => rule.on_by_default,
+        ([], Some(names)) => names.iter().any(|name| name == rule.name),
+        (listed, _) => listed.iter().any(|check| check.rule.name == rule.name),
+    };
+    checks::ALL.iter().copied().filter(|check| is_chosen(&check.rule)).collect()
+}
+
+fn read_config(path: &Path) -> Result<Config> {
+    tracing::debug!("reading {}", path.display());
+    let bytes =
+        fs::read(path).with_context(|| format!("cannot read the configuration {}", path.display()))?;
+    let choices = models::Choices {
+        checks: &choices::check_names(),
+        min_confidence: &CONFIDENCES.names(),
+        format: &FORMATS.names(),
+        prune: &PRUNINGS.names(),
+    };
+    Config::parse(&bytes, &choices).with_context(|| path.display().to_string())
+}
+
+fn read_baseline(path: &Path) -> Result<Baseline> {
+    let read = || anyhow::Ok(Baseline::parse(&fs::read(path)?)?);
+    read().map_err(|error| {
+        anyhow!(
+            "cannot use the baseline {}: {error}\n\
+             restore it, or write a new one with `lf analyze --no-baseline --format json -o FILE`",
+            path.display()
+        )
+    })
+}

@@ -1,0 +1,65 @@
+//! Baselines, suppressions and `lf.toml`.
+
+use crate::project::{BUGGY, Project};
+
+#[test]
+fn a_baseline_survives_a_move_and_reformatting_and_catches_a_new_bug() {
+    let old = Project::new(&[("src/a.c", BUGGY)]);
+    let baseline = old.run("lf analyze src/a.c --format json").exits(1).stdout;
+    let reformatted = "// A new first line.\nint first(int n)\n{\n\tint value = 0, *p = 0;\n\
+                       \tif (n > 3) { p = &value; }\n\treturn\n\t\t* p;\n}\n";
+    let new = Project::new(&[("src/a.c", reformatted), ("old.json", &baseline)]);
+    new.run("lf analyze src/a.c --baseline old.json").exits(0).prints("1 in the baseline");
+
+    new.write("src/a.c", reformatted.replace("\treturn\n", "\tif (n == 1) return p[1];\n\treturn\n"));
+    assert_eq!(
+        new.run("lf analyze src/a.c --baseline old.json --format json").exits(1).sinks(),
+        ["src/a.c:6"]
+    );
+}
+
+#[test]
+fn a_damaged_or_missing_baseline_is_an_error() {
+    let project = Project::new(&[("a.c", BUGGY), ("cut.json", r#"{"schema": 1, "findings": ["#)]);
+    project.run("lf analyze a.c --baseline cut.json").exits(2).logs("cut.json").logs("line 1");
+    project.run("lf analyze a.c --baseline none.json").exits(2).logs("none.json");
+}
+
+#[test]
+fn suppressed_findings_are_counted_and_do_not_fail_the_run() {
+    let ignored = BUGGY.replace("*p;", "*p; // lf-ignore[null-deref] callers pass 4 or more");
+    let project = Project::new(&[("a.c", &ignored), ("vendor/b.c", &BUGGY.replace("first", "second"))]);
+    let run = project.run("lf analyze a.c vendor/b.c --exclude vendor").exits(0);
+    run.prints("1 suppressed by lf-ignore, 1 in excluded files");
+}
+
+#[test]
+fn the_configuration_is_found_above_and_its_paths_are_relative_to_it() {
+    let config = "\u{feff}format = \"json\"\r\nexclude = [\"src/vendor/*\"]\r\nbaseline = \"old.json\"\r\n";
+    let second = BUGGY.replace("first", "second");
+    let project = Project::new(&[("lf.toml", config), ("src/a.c", BUGGY), ("src/vendor/b.c", &second)]);
+    let run = |flags| project.run(&format!("cd src && lf analyze a.c vendor/b.c {flags}"));
+    assert_eq!(run("--no-baseline").exits(1).sinks(), ["a.c:5"]);
+    run("--no-baseline -o ../old.json").exits(1);
+    run("--format text").exits(0).prints("1 in the baseline, 1 in excluded files");
+    run("--config /dev/null").exits(1).prints("2 findings");
+}
+
+#[test]
+fn a_fault_in_the_configuration_is_named_with_its_line() {
+    let project = Project::new(&[("a.c", BUGGY), ("lf.toml", "version = 1\nmin-confidence = \"hihg\"\n")]);
+    project.run("lf analyze a.c").exits(2).logs("lf.toml").logs("line 2").logs("did you mean `high`");
+    project.run("lf analyze a.c --config none.toml").exits(2).logs("none.toml");
+}
+
+#[test]
+fn a_model_changes_the_findings_and_one_that_matches_nothing_is_named() {
+    let source = "void die(void);\nint f(int n) { int *p = 0; if (n) { die(); return *p; } return 0; }\n";
+    let config = "[[model]]\nnames = [\"die\", \"panic\"]\nnever-returns = true\n";
+    let project = Project::new(&[("a.c", source), ("models.toml", config)]);
+    project.run("lf analyze a.c --min-confidence low").exits(1);
+    project
+        .run("lf analyze a.c --min-confidence low --config models.toml")
+        .exits(0)
+        .logs("`panic` matches no function");
+}

@@ -1,0 +1,7 @@
+//! The command line, end to end: real sources, real clang, the real binary.
+
+mod adoption;
+mod errors;
+mod output;
+mod project;
+mod sources;

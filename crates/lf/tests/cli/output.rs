@@ -1,0 +1,88 @@
+//! What lf prints, and where.
+
+use crate::project::{BUGGY, CLEAN, Project};
+
+#[test]
+fn a_build_of_the_example_shows_its_bug_across_files() {
+    let project = Project::example();
+    let run = project.run("lf build -- make").exits(1).logs("2 units captured");
+    run.prints("[null-deref]").prints("--> order.c:7:").prints("return NULL;").prints("1 finding (");
+    let from_below = project.run("mkdir below && cd below && lf analyze --format json").exits(1);
+    assert!(from_below.sinks()[0].ends_with("/order.c:7"));
+}
+
+#[test]
+fn a_build_does_not_print_into_a_json_report() {
+    let run = Project::example().run("lf build --format json -- make").exits(1).logs("-o shop");
+    assert_eq!(run.sinks(), ["order.c:7"]);
+}
+
+#[test]
+fn no_findings_is_status_0_and_stats_go_to_standard_error() {
+    let run =
+        Project::new(&[("a.c", CLEAN)]).run("lf analyze a.c --stats").exits(0).logs("necessary vertices");
+    assert_eq!(run.stdout, "No findings in 1 function.\n");
+}
+
+#[test]
+fn flags_after_two_dashes_reach_the_compiler() {
+    let project = Project::new(&[("a.c", "#include <bug.h>\n"), ("include/bug.h", BUGGY)]);
+    assert_eq!(
+        project.run("lf analyze a.c --format json -- -Iinclude").exits(1).sinks(),
+        ["include/bug.h:5"]
+    );
+}
+
+#[test]
+fn colour_is_for_a_terminal_that_wants_it() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    let on_terminal =
+        |setting| project.run(&format!("TERM=xterm {setting} script -qc '\"$LF\" analyze -q a.c' /dev/null"));
+    assert!(on_terminal("").prints("null-deref").stdout.contains('\x1b'));
+    assert!(!on_terminal("NO_COLOR=1").prints("null-deref").stdout.contains('\x1b'));
+    assert!(!project.run("lf analyze a.c").exits(1).stdout.contains('\x1b'));
+    project.run("CLICOLOR_FORCE=1 lf analyze a.c -o report.txt").exits(1);
+    assert!(!project.read("report.txt").contains('\x1b'));
+}
+
+#[test]
+fn a_closed_pipe_is_no_error() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    // The reader opens the pipe and is gone before lf starts.
+    let run = project.run("mkfifo pipe; true <pipe & exec >pipe; wait; lf analyze -q a.c").exits(1);
+    assert_eq!(run.stderr, "");
+}
+
+#[test]
+fn a_report_file_is_replaced_whole_or_not_at_all() {
+    let project = Project::new(&[("a.c", BUGGY), ("kept/report", "old")]);
+    project.run("ln -s kept/report link && chmod 640 link && clang -g -c -emit-llvm a.c").exits(0);
+    project.run("lf analyze missing.bc -o link").exits(2);
+    // A limit on the size of files stands in for a full disk.
+    project
+        .run("trap '' XFSZ; ulimit -f 16; lf analyze a.bc --format html -o link")
+        .exits(2)
+        .logs("cannot write");
+    assert_eq!(project.read("kept/report"), "old");
+    assert_eq!(project.run("lf analyze a.bc -o link").exits(1).logs("1 finding").stdout, "");
+    assert!(project.read("kept/report").contains("null-deref"));
+    assert_eq!(project.run("ls -A kept; stat -c %a kept/report").stdout, "report\n640\n");
+}
+
+#[test]
+fn every_check_is_listed_and_explained() {
+    let project = Project::new(&[]);
+    for check in checks::ALL {
+        project.run("lf explain").exits(0).prints(check.rule.summary);
+        project.run(&format!("lf explain {}", check.rule.name)).exits(0).prints(check.rule.help.trim_end());
+    }
+}
+
+#[test]
+fn the_version_completions_and_manual_are_available() {
+    let project = Project::new(&[]);
+    let llvm = if cfg!(feature = "llvm19") { "(LLVM 19." } else { "(LLVM 22." };
+    project.run("lf --version").exits(0).prints(llvm).prints(", Z3 ");
+    project.run("lf completions bash").exits(0).prints("--min-confidence");
+    project.run("lf manual . && cat lf.1 lf-analyze.1").exits(0).prints("baseline");
+}

@@ -1,0 +1,56 @@
+//! Snippets and paths, when the sources are not as they were compiled.
+
+use crate::project::{BUGGY, Project};
+
+fn compiled(flags: &str) -> Project {
+    let project = Project::new(&[("old/src/a.c", BUGGY)]);
+    project.run(&format!("cd old && clang {flags} -c -emit-llvm src/a.c")).exits(0);
+    project
+}
+
+#[test]
+fn a_changed_or_deleted_source_gives_places_and_no_snippet() {
+    let project = compiled("-g");
+    project.write("old/src/a.c", format!("\n{BUGGY}"));
+    let run = project.run("lf analyze old/a.bc").exits(1).prints("old/src/a.c:5:12").prints("has changed");
+    assert!(!run.stdout.contains("p = &value"));
+    project
+        .run("rm -r old/src && lf analyze old/a.bc")
+        .exits(1)
+        .prints("--> old/src/a.c:5:12")
+        .prints("cannot be read");
+}
+
+#[test]
+fn sources_are_found_in_a_checkout_that_moved_after_the_compile() {
+    let project = compiled("-g");
+    let before = project.run("cd old && lf analyze a.bc --format json").exits(1);
+    let after = project.run("mv old new && cd new && lf analyze a.bc --format json").exits(1);
+    assert_eq!(before.json()["findings"], after.json()["findings"]);
+}
+
+#[test]
+fn paths_are_relative_in_a_folder_that_is_reached_through_a_link() {
+    let project = Project::new(&[("real/a.c", BUGGY)]);
+    let run = project
+        .run("ln -s real link && cd link && clang -g -c -emit-llvm a.c && lf analyze a.bc --format json");
+    assert_eq!(run.exits(1).sinks(), ["a.c:5"]);
+}
+
+#[test]
+fn a_source_that_the_build_deleted_is_shown_from_the_capture() {
+    let project = Project::new(&[("template", BUGGY)]);
+    let run = project.run("lf build -- sh -c 'cp template made.c && cc -c made.c && rm made.c'");
+    run.exits(1).prints("made.c:5").prints("return *p;");
+}
+
+#[test]
+fn bitcode_without_debug_info_is_reported_on_with_advice() {
+    let run = compiled("").run("lf analyze old/a.bc --format json").exits(1).logs("-g");
+    assert_eq!(run.sinks(), ["old/a.bc:0"]);
+}
+
+#[test]
+fn optimised_bitcode_gets_a_warning() {
+    compiled("-g -O2").run("lf analyze old/a.bc").exits(0).logs("optimis");
+}
