@@ -218,9 +218,37 @@ impl Terms {
                 let (left, right) = (self.offset_part(left), self.offset_part(right));
                 return self.binary(Sub, left, right);
             }
+            (Sub, None) => {
+                if let Some((left, right)) = self.cancel(left, right) {
+                    return self.binary(Sub, left, right);
+                }
+            }
             _ => {}
         }
         self.intern(Node::Binary(op, left, right), bits)
+    }
+
+    /// Simpler terms with the same difference, if both are sums with a variable in common.
+    fn cancel(&mut self, left: Term, right: Term) -> Option<(Term, Term)> {
+        let bits = self.bits(left);
+        let ((left, left_constant), (right, right_constant)) =
+            (self.split_constant(left), self.split_constant(right));
+        let (left, right) = (self.summands(left?), self.summands(right?));
+        let mut pairs = left.into_iter().flat_map(|left| right.map(|right| (left, right)));
+        let ((_, left_rest), (_, right_rest)) = pairs.find(|(left, right)| left.0 == right.0)?;
+        let mut sum = |rest: Option<Term>, constant: u64| {
+            let constant = self.constant(constant, bits);
+            rest.map_or(constant, |rest| self.binary(BinaryOp::Add, rest, constant))
+        };
+        Some((sum(left_rest, left_constant), sum(right_rest, right_constant)))
+    }
+
+    /// The ways to read the term as one summand and the rest.
+    fn summands(&self, term: Term) -> [(Term, Option<Term>); 3] {
+        match self.node(term) {
+            Node::Binary(BinaryOp::Add, one, other) => [(term, None), (one, Some(other)), (other, Some(one))],
+            _ => [(term, None); 3],
+        }
     }
 
     fn fold_with_constant(&mut self, op: BinaryOp, left: Term, value: u64) -> Option<Term> {
@@ -325,6 +353,9 @@ impl Terms {
             && (self.address_of(right).is_some() || self.value_of(right).is_some())
         {
             return Some(Term::FALSE);
+        }
+        if let Some((left, right)) = self.cancel(left, right) {
+            return Some(self.relate_within(Relation::Equal, left, right, steps));
         }
         let value = self.value_of(right)?;
         let (operand, value) = match self.node(left) {

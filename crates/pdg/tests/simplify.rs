@@ -105,12 +105,12 @@ impl Trial {
             6 if other < bits => Node::ZeroExtend(self.operand(other)),
             7 if other < bits => Node::SignExtend(self.operand(other)),
             8 if bits == 8 || bits == 64 => Node::Concat(self.operand(bits / 2), self.operand(bits / 2)),
-            ..14 => Node::Binary(self.pick(&OPERATORS), self.operand(bits), self.operand(bits)),
             14..17 => Node::Not(self.operand(1)),
             17..19 => {
                 Node::Binary(self.pick(&[BinaryOp::And, BinaryOp::Or]), self.operand(1), self.operand(1))
             }
-            _ => Node::Compare(self.pick(&RELATIONS), self.operand(other), self.operand(other)),
+            19.. => Node::Compare(self.pick(&RELATIONS), self.operand(other), self.operand(other)),
+            _ => Node::Binary(self.pick(&OPERATORS), self.operand(bits), self.operand(bits)),
         }
     }
 }
@@ -178,4 +178,15 @@ fn a_test_of_a_marked_null_reaches_the_guard_that_chose_it() {
     let object = terms.intern(Node::Object(0), 64);
     let pointer = terms.select(guard, marked, object);
     assert_eq!(terms.equals(pointer, 0), guard);
+}
+
+#[test]
+fn a_common_summand_cancels() {
+    let mut terms = Terms::default();
+    let [start, length] = [(); 2].map(|()| terms.unknown(Cause::Choice, 64));
+    let one = terms.constant(1, 64);
+    let [end, second] = [length, one].map(|addend| terms.binary(BinaryOp::Add, start, addend));
+    assert_eq!(terms.binary(BinaryOp::Sub, end, start), length);
+    assert_eq!(terms.equal(end, second), terms.equals(length, 1));
+    assert_eq!(terms.equal(start, second), Term::FALSE);
 }

@@ -10,6 +10,9 @@ use crate::claim::Claim;
 use crate::set::Set;
 use crate::theory::{Component, Finding};
 
+/// What takes more steps than this is hard, and Z3 does it better.
+const STEPS: i64 = 150_000;
+
 /// The lowest bit comes first.
 type Bits = SmallVec<[Literal; 64]>;
 
@@ -30,7 +33,8 @@ impl Blaster {
         conflict: &mut Vec<Literal>,
         steps: &mut i64,
     ) -> Finding {
-        self.circuit.reset(*steps);
+        let granted = STEPS.min(*steps);
+        self.circuit.reset(granted);
         self.starts.resize(terms.count(), 0);
         self.bits.clear();
         for term in &component.terms {
@@ -61,7 +65,7 @@ impl Blaster {
                 }
             }
         };
-        *steps = self.circuit.steps_left();
+        *steps -= granted - self.circuit.steps_left();
         finding
     }
 

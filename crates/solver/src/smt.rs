@@ -39,8 +39,22 @@ pub fn z3_version() -> String {
     z3::full_version().trim_start_matches("Z3 ").to_owned()
 }
 
+/// A context allocates two tables of 8 MB. Left alone, glibc returns them to the kernel each time, and
+/// faulting them in again is most of what a small problem costs.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn keep_freed_tables() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    // SAFETY: `mallopt` takes no pointer, and sets a threshold under the allocator's lock.
+    ONCE.call_once(|| unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 16 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 48 << 20);
+    });
+}
+
 /// Each problem gets a context of its own: in a used one, Z3's effort and models depend on what came before.
 pub(crate) fn solve(problem: &Problem) -> Outcome {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    keep_freed_tables();
     z3::with_z3_config(&Config::new(), || {
         let solver = Tactic::new("smt").solver();
         let mut params = Params::new();

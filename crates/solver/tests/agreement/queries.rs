@@ -67,9 +67,8 @@ impl RandomTerms<'_> {
             7 if bits <= 8 => {
                 Node::Binary(pick(&mut self.rng, &DEAR), self.term(bits, depth), self.term(bits, depth))
             }
-            ..12 => Node::Binary(pick(&mut self.rng, &CHEAP), self.term(bits, depth), self.term(bits, depth)),
             12..16 => Node::Not(self.term(1, depth + 1)),
-            _ => {
+            16.. => {
                 let relations = [Relation::Equal, Relation::UnsignedLess, Relation::SignedLess];
                 Node::Compare(
                     pick(&mut self.rng, &relations),
@@ -77,6 +76,7 @@ impl RandomTerms<'_> {
                     self.term(other, depth),
                 )
             }
+            _ => Node::Binary(pick(&mut self.rng, &CHEAP), self.term(bits, depth), self.term(bits, depth)),
         }
     }
 }
