@@ -4,7 +4,7 @@ use std::path::Path;
 use std::{fs, process};
 
 /// Sources: autoconf and its imitators, and CMake.
-const FILE_PREFIXES: &[&str] = &["conftest.", "conftest_", "CMakeCCompiler", "CMakeCXXCompiler"];
+const FILE_PREFIXES: &[&str] = &["conftest.", "CMakeCCompiler", "CMakeCXXCompiler"];
 /// Folders: CMake, Meson, waf, SCons and FFmpeg.
 const FOLDER_PREFIXES: &[&str] = &[
     "CMakeScratch",

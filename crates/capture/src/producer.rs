@@ -83,7 +83,10 @@ impl<'a> Producer<'a> {
             // These names mean other files in this process than in the build's.
             .filter(|path| !path.starts_with("/proc") && !path.starts_with("/dev/fd") && path != "/dev/stdin")
             .filter_map(|path| Some((paths::read_regular(&path).ok()?, path)))
-            .map(|(text, path)| Ok(Input { path, text: self.store.save_source(&text)?, transient: false }))
+            .map(|(text, path)| {
+                let text = self.store.save_source(&text)?;
+                Ok(Input { path, left_by_build: Some(text.clone()), text })
+            })
             .collect()
     }
 }

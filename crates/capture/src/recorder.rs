@@ -10,7 +10,7 @@ use crate::emit::{Compiler, Job, Toolchains};
 use crate::intercept::Execution;
 use crate::producer::Producer;
 use crate::products::{Products, is_archive};
-use crate::store::{Digest, LinkRecord, State, Store, UnitRecord};
+use crate::store::{Digest, Input, LinkRecord, State, Store, UnitRecord};
 use crate::{Error, Failure, SkipReason, Skipped, lock, lossless, paths};
 
 pub struct Recorder<'a> {
@@ -61,7 +61,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Marks the inputs that did not outlast the build.
+    /// Notes what the build has left of each input.
     pub fn finish(self) -> Result<Log, Error> {
         let mut log = std::mem::take(&mut *lock(&self.log));
         log.store_error.take().map_or(Ok(()), Err)?;
@@ -71,9 +71,9 @@ impl<'a> Recorder<'a> {
             for input in &mut unit.result.inputs {
                 let content =
                     contents.entry(input.path.clone()).or_insert_with(|| Digest::of_file(&input.path));
-                input.transient = content.as_ref() != Some(&input.text);
+                input.left_by_build = content.clone();
             }
-            if unit.result.inputs.iter().any(|input| input.transient) {
+            if unit.result.inputs.iter().any(Input::is_transient) {
                 self.store.save_unit(unit)?;
             }
         }

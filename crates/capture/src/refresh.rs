@@ -16,7 +16,7 @@ enum Staleness {
     /// It failed before, perhaps for a cause outside its source.
     Failed,
     Gone,
-    /// It needs compiling, but its build has deleted the source.
+    /// It needs compiling, but its build has deleted or overwritten the source.
     Irreplaceable,
 }
 
@@ -95,20 +95,18 @@ fn staleness(
     files: &mut HashMap<PathBuf, Option<Digest>>,
 ) -> Option<Staleness> {
     let Compiled { state, inputs } = &unit.result;
-    let is_generated = inputs.first().is_some_and(|source| source.transient);
-    if inputs.first().is_some_and(|source| !source.transient && !source.path.exists()) {
+    let is_generated = inputs.first().is_some_and(Input::is_transient);
+    if inputs.first().is_some_and(|source| source.left_by_build.is_some() && !source.path.exists()) {
         return Some(Staleness::Gone);
     }
     let has_changed = |input: &Input| {
         let content = files.entry(input.path.clone()).or_insert_with(|| Digest::of_file(&input.path));
-        content.as_ref() != Some(&input.text)
+        input.left_by_build.is_some() && *content != input.left_by_build
     };
     let staleness = match state {
         State::Skipped(_) => return None,
         State::Failed { .. } => return (!is_new && !is_generated).then_some(Staleness::Failed),
-        State::Captured { .. } if inputs.iter().filter(|input| !input.transient).any(has_changed) => {
-            Staleness::Changed
-        }
+        State::Captured { .. } if inputs.iter().any(has_changed) => Staleness::Changed,
         State::Captured { bitcode } if !store.has_intact_bitcode(bitcode) => Staleness::Damaged,
         State::Captured { .. } => return None,
     };

@@ -76,8 +76,15 @@ pub struct Input {
     #[serde(with = "lossless")]
     pub path: PathBuf,
     pub text: Digest,
-    /// The build itself deleted or overwrote the file, so its later state says nothing about the unit.
-    pub transient: bool,
+    /// The file's content when the build ended, or `None` if the build deleted it.
+    pub left_by_build: Option<Digest>,
+}
+
+impl Input {
+    /// Whether the build itself deleted or overwrote the file.
+    pub fn is_transient(&self) -> bool {
+        self.left_by_build.as_ref() != Some(&self.text)
+    }
 }
 
 /// A program, a shared library, an archive or a partial link.
