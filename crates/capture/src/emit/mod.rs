@@ -1,5 +1,6 @@
 //! Compiles a source a second time, with clang, to the bitcode that `clang -g -O0 -emit-llvm` gives.
 
+mod attempt;
 mod clang;
 mod depfile;
 mod diagnostics;
@@ -16,6 +17,7 @@ use tempfile::{NamedTempFile, TempDir};
 
 use crate::command::{Flag, Language};
 use crate::{Error, lossless, paths};
+use attempt::Attempt;
 use diagnostics::Diagnostics;
 pub use job::Job;
 pub use toolchain::{Compiler, Toolchains};
@@ -47,14 +49,6 @@ pub struct Emitter {
     scratch: TempDir,
     /// Remembered, so that only the first unit pays for a second try.
     rejected: Mutex<HashMap<(Language, Toolchain), BTreeSet<Flag>>>,
-}
-
-/// The choices of one try. A failure changes one of them, and none ever changes back.
-struct Attempt {
-    flags: Vec<Flag>,
-    keeps_assertions: bool,
-    claims_optimization: bool,
-    borrows_builtin_headers: bool,
 }
 
 impl Emitter {
@@ -132,10 +126,8 @@ impl Emitter {
                 _ => command.args(flag.words().map(lossless::os)),
             };
         }
-        if let Some(folder) =
-            job.toolchain.builtin_headers.as_ref().filter(|_| attempt.borrows_builtin_headers)
-        {
-            command.arg("-idirafter").arg(lossless::os(folder));
+        if let Some(folder) = &attempt.borrowed_headers {
+            command.arg("-idirafter").arg(folder.path());
         }
         if attempt.claims_optimization {
             command.arg("-D__OPTIMIZE__");
@@ -154,39 +146,6 @@ impl Emitter {
         command.current_dir(&job.directory).env("PWD", &job.directory).env("CCACHE_DISABLE", "1");
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
-    }
-}
-
-impl Attempt {
-    fn first(job: &Job) -> Self {
-        let defines_ndebug =
-            |flag: &Flag| flag.value_of("-D").and_then(|text| text.split('=').next()) == Some("NDEBUG");
-        Self {
-            flags: job.flags.clone(),
-            keeps_assertions: job.flags.iter().any(defines_ndebug),
-            claims_optimization: false,
-            borrows_builtin_headers: false,
-        }
-    }
-
-    /// Moves one step towards what the build's compiler saw. False if no step is left that could help.
-    fn give_way(&mut self, job: &Job, diagnostics: &Diagnostics) -> bool {
-        if let Some(header) = diagnostics.missing_header() {
-            let folder = job.toolchain.builtin_headers.as_deref().map(lossless::os).map(PathBuf::from);
-            let helps =
-                !self.borrows_builtin_headers && folder.is_some_and(|folder| folder.join(header).exists());
-            self.borrows_builtin_headers = true;
-            return helps;
-        }
-        if self.keeps_assertions {
-            self.keeps_assertions = false;
-        } else if job.optimizes && !self.claims_optimization {
-            self.claims_optimization = true;
-        } else {
-            // gcc and clang differ on what OpenMP allows, and a program is meant to be right without it.
-            return self.flags.extract_if(.., |flag| flag.name.starts_with("-fopenmp")).count() > 0;
-        }
-        true
     }
 }
 

@@ -21,7 +21,7 @@ const MANIFEST: &str = "store.json";
 const RECORDS: &str = "records";
 const BITCODE: &str = "bitcode";
 const SOURCES: &str = "sources";
-const UNFINISHED_PREFIX: &str = ".tmp";
+const UNFINISHED_PREFIX: &str = ".lf-unfinished-";
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -187,7 +187,7 @@ impl Store {
 
     fn files(&self, folder: &str) -> Vec<PathBuf> {
         let entries = fs::read_dir(self.root.join(folder)).into_iter().flatten().flatten();
-        let mut files: Vec<_> = entries.map(|entry| entry.path()).collect();
+        let mut files: Vec<_> = entries.map(|entry| entry.path()).filter(|file| has_own_name(file)).collect();
         files.sort();
         files
     }
@@ -199,6 +199,11 @@ impl Store {
             }
         }
     }
+}
+
+/// Whatever else lies in the store's folders, or in one that they link to, is neither read nor deleted.
+fn has_own_name(file: &Path) -> bool {
+    is_unfinished(file) || file.file_stem().and_then(|stem| stem.to_str()).is_some_and(Digest::is_well_formed)
 }
 
 fn is_unfinished(file: &Path) -> bool {

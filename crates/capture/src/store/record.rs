@@ -22,6 +22,10 @@ impl Digest {
         paths::read_regular(path).ok().map(|bytes| Self::of(&bytes))
     }
 
+    pub fn is_well_formed(text: &str) -> bool {
+        text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+    }
+
     fn of_paths(paths: &[&Path]) -> Self {
         let names: Vec<_> = paths.iter().map(|path| path.as_os_str().as_encoded_bytes()).collect();
         Self::of(&names.join(&0))

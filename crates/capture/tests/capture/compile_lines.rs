@@ -106,7 +106,9 @@ fn code_that_needs_optimization() {
 
 #[test]
 fn a_header_that_only_gcc_ships() {
-    capture_of("#include <backtrace-supported.h>\nint x = BACKTRACE_SUPPORTED;\n", "gcc -c a.c");
+    let text = "#include <backtrace-supported.h>\n#include <stdatomic.h>\n\
+                int f(atomic_int *p) { return atomic_load(p) + BACKTRACE_SUPPORTED; }\n";
+    assert_eq!(sources(&capture_of(text, "gcc -c a.c").1), ["a.c"]);
 }
 
 #[test]

@@ -116,6 +116,15 @@ fn a_store_of_another_version_or_place_is_refused_and_replaced() {
 }
 
 #[test]
+fn files_of_others_are_left_alone() {
+    let project = built();
+    project.write(".lf/records/notes.txt", "mine");
+    project.write(".lf/bitcode/mine.bc", "mine");
+    assert_eq!(project.load().unwrap().failures, []);
+    assert_eq!(project.read(".lf/bitcode/mine.bc"), "mine");
+}
+
+#[test]
 fn no_store_says_what_to_run() {
     assert!(Project::new(&[]).load().unwrap_err().to_string().contains("run `lf build"));
 }
