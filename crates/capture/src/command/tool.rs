@@ -25,7 +25,7 @@ impl Tool {
 
     /// The target in a cross compiler's name, such as `arm-none-eabi`.
     pub fn target_in_name(path: &str) -> Option<&str> {
-        Some(split_name(path).0).filter(|prefix| prefix.contains('-'))
+        Self::named(path).map(|_| split_name(path).0).filter(|prefix| prefix.contains('-'))
     }
 
     pub fn is_compiler(self) -> bool {
@@ -73,6 +73,13 @@ mod tests {
         ] {
             assert_eq!(Tool::named(name), tool, "{name}");
         }
+    }
+
+    #[test]
+    fn targets() {
+        let targets =
+            ["/opt/x-y/arm-none-eabi-g++-13", "musl-gcc", "my-own-compiler"].map(Tool::target_in_name);
+        assert_eq!(targets, [Some("arm-none-eabi"), None, None]);
     }
 
     #[test]
