@@ -89,7 +89,8 @@ pub fn read(paths: &[impl AsRef<Path>], options: &Options, progress: impl FnMut(
 /// Reads one module of bitcode or text in this process, which damaged input can crash: it is for what a compiler
 /// has just made. A function that fails verification is an error here.
 pub fn read_bytes(name: &str, bytes: &[u8]) -> Result<ir::Unit, Cause> {
-    let Lowered { unit, invalid_functions } = read_module(name, Format::of_module(bytes), bytes)?;
+    let Lowered { unit, invalid_functions } =
+        read_module(name, Format::of_module(bytes), bytes, |result| result)?;
     match invalid_functions.first() {
         Some((function, reason)) => Err(Cause::Damaged(format!("in {function}, {reason}"))),
         None => Ok(unit),
@@ -102,13 +103,22 @@ pub fn llvm_version() -> String {
     format!("{major}.{minor}.{patch}")
 }
 
-fn read_module(name: &str, format: Format, bytes: &[u8]) -> Result<Lowered, Cause> {
+/// `deliver` runs before the module is freed, which takes a fifth of the time and which nobody need wait for.
+fn read_module<T>(
+    name: &str,
+    format: Format,
+    bytes: &[u8],
+    deliver: impl FnOnce(Result<Lowered, Cause>) -> T,
+) -> T {
     let context = llvm::Context::create();
     let module = match format {
         Format::Bitcode => llvm::Module::parse_bitcode(&context, bytes).map_err(|text| Cause::damaged(&text)),
         Format::Text => llvm::Module::parse_text(&context, bytes).map_err(|text| Cause::invalid_text(&text)),
-    }?;
-    let optimised = prepare::is_optimised(&module);
-    prepare::promote_variables(&module).map_err(Cause::Damaged)?;
-    lower::lower(&module, name, optimised).map_err(Cause::Damaged)
+    };
+    deliver(module.as_ref().map_err(Cause::clone).and_then(|module| {
+        let optimised = prepare::is_optimised(module);
+        prepare::promote_variables(module)
+            .and_then(|()| lower::lower(module, name, optimised))
+            .map_err(Cause::Damaged)
+    }))
 }

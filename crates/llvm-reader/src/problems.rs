@@ -76,7 +76,7 @@ impl Cause {
         Cause::Damaged(first_line(llvm_message).trim_start_matches("error: ").to_owned())
     }
 
-    /// LLVM's message starts `:LINE:COLUMN: error: `, as the buffer has no name.
+    /// LLVM's message starts `NAME:LINE:COLUMN: error: `.
     pub(crate) fn invalid_text(llvm_message: &str) -> Self {
         let message = first_line(llvm_message);
         Cause::InvalidText(match message.split_once(": error: ") {
@@ -89,7 +89,7 @@ impl Cause {
 /// LLVM's messages may quote the damaged bytes.
 fn first_line(message: &str) -> String {
     const LONGEST: usize = 200;
-    let line = message.trim_start_matches([':', ' ']).lines().next().unwrap_or_default();
+    let line = message.lines().next().unwrap_or_default();
     line.chars().filter(|letter| !letter.is_control()).take(LONGEST).collect()
 }
 

@@ -64,7 +64,7 @@ pub use attributes::Attribute;
 pub use demangle::Demangler;
 pub use inkwell::context::Context;
 pub use metadata::{Metadata, MetadataReader, VariableRecord};
-pub use module::{Editor, Module, version};
+pub use module::{Editor, Module, abort_when_out_of_memory, version};
 pub use sys::debuginfo::LLVMMetadataKind as MetadataKind;
 pub use sys::{
     LLVMAtomicRMWBinOp as AtomicOp, LLVMIntPredicate as Predicate, LLVMLinkage as Linkage,

@@ -21,6 +21,16 @@ pub fn version() -> (u32, u32, u32) {
     inkwell::support::get_llvm_version()
 }
 
+/// Makes a failed allocation in LLVM say "out of memory" and abort, where it would throw through Rust's frames.
+pub fn abort_when_out_of_memory() {
+    // SAFETY: it takes and returns nothing, and only sets the C++ library's handler. It has no C interface.
+    unsafe extern "C" {
+        #[link_name = "_ZN4llvm33install_out_of_memory_new_handlerEv"]
+        safe fn install_handler();
+    }
+    install_handler();
+}
+
 pub struct Module<'context> {
     context: &'context Context,
     owned: inkwell::module::Module<'context>,
@@ -34,8 +44,9 @@ impl<'context> Module<'context> {
     }
 
     pub fn parse_text(context: &'context Context, text: &[u8]) -> Result<Self, String> {
-        // The copy ends in the zero byte that the parser needs.
-        Self::parse(context, MemoryBuffer::create_from_memory_range_copy(text, ""))
+        // The parser reads a zero byte past the end. The copy is ours, as inkwell never frees a buffer of LLVM 22.
+        let terminated = [text, &[0]].concat();
+        Self::parse(context, MemoryBuffer::create_from_memory_range(&terminated[..text.len()], "text"))
     }
 
     fn parse(context: &'context Context, buffer: MemoryBuffer) -> Result<Self, String> {

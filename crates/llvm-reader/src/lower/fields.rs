@@ -12,6 +12,7 @@ use ir::{Field, FieldId};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::debug_types::DebugTypes;
+use super::symbols;
 use crate::llvm::{DataLayout, Metadata, MetadataReader, Type, Value};
 
 #[derive(Clone, Copy)]
@@ -29,8 +30,6 @@ pub struct Fields {
     members: FxHashMap<(Type, u32), Member>,
     /// The owner that has each layout; `None` where several do.
     by_layout: FxHashMap<u64, Option<Rc<str>>>,
-    /// The source variables of the globals whose members are used.
-    globals: Vec<Metadata>,
     in_globals: FxHashMap<(Value, u64), Option<FieldId>>,
 }
 
@@ -44,12 +43,11 @@ impl Fields {
             owners: FxHashMap::default(),
             members: FxHashMap::default(),
             by_layout: FxHashMap::default(),
-            globals: Vec::new(),
             in_globals: FxHashMap::default(),
         }
     }
 
-    /// Names the fields from the types that `variables` and the globals lead to. A field that two types name
+    /// Names the fields from the types that `variables` lead to. A field that two types name
     /// differently stays without a name.
     pub fn finish(mut self, variables: impl Iterator<Item = Metadata>) -> PrimaryMap<FieldId, Field> {
         if self.fields.is_empty() {
@@ -57,7 +55,7 @@ impl Fields {
         }
         let mut disputed = Vec::new();
         let types = DebugTypes::new(self.metadata);
-        types.for_each_record(variables.chain(self.globals), |owner, members| {
+        types.for_each_record(variables, |owner, members| {
             let Some(used) = self.by_owner.get(owner) else { return };
             for member in members {
                 let Some(&field) = u32::try_from(member.offset).ok().and_then(|at| used.get(&at)) else {
@@ -100,17 +98,18 @@ impl Fields {
     /// Clang gives a global the type of its initial value, which is a literal struct wherever that has padding,
     /// a union or a partly filled array. Debug info then has the real type; failing that, the layout may tell.
     pub fn in_global(&mut self, global: Value, offset: u64) -> Option<FieldId> {
+        if symbols::describes_class(global) {
+            return None;
+        }
         if let Some(&known) = self.in_globals.get(&(global, offset)) {
             return known;
         }
         let path = self.path_to(global.value_type(), offset);
-        let variable = if path.is_empty() { None } else { self.metadata.global_variable(global) };
-        self.globals.extend(variable.filter(|variable| self.globals.last() != Some(variable)));
         let mut found = None;
         for (record, start) in path.into_iter().rev() {
             let place = if record.struct_name().is_some() {
                 self.owner(record).map(|owner| (owner, start))
-            } else if let Some(variable) = variable {
+            } else if let Some(variable) = self.metadata.global_variable(global) {
                 let members = DebugTypes::new(self.metadata).path_to(variable, offset);
                 let place =
                     members.into_iter().rev().find_map(|(owner, member)| Some((owner?, member.offset)));

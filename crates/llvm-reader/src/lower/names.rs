@@ -17,7 +17,7 @@ enum Part {
 
 pub struct Names {
     metadata: MetadataReader,
-    names: FxHashMap<Metadata, Option<Box<str>>>,
+    names: FxHashMap<Metadata, Option<String>>,
     /// The keys of `names`, in a fixed order.
     variables: Vec<Metadata>,
     parts: FxHashMap<Metadata, Part>,
@@ -33,23 +33,28 @@ impl Names {
         self.variables.iter().copied()
     }
 
+    pub fn of_variable(&mut self, variable: Metadata) -> Option<&str> {
+        let name = self.names.entry(variable).or_insert_with(|| {
+            self.variables.push(variable);
+            self.metadata.variable_name(variable)
+        });
+        name.as_deref()
+    }
+
     /// What the source calls the value of `record`: `p`, or `pair.first` for a pointer in a split struct.
     pub fn of(&mut self, record: &VariableRecord, is_pointer: bool) -> Option<Box<str>> {
         let metadata = self.metadata;
-        let name = self.names.entry(record.variable).or_insert_with(|| {
-            self.variables.push(record.variable);
-            metadata.variable_name(record.variable).map(String::into_boxed_str)
-        });
-        let part = self
+        let part = *self
             .parts
             .entry(record.expression)
             .or_insert_with(|| part(&metadata.expression_text(record.expression)));
-        match *part {
-            Part::Whole => name.clone(),
+        let name = self.of_variable(record.variable)?;
+        match part {
+            Part::Whole => Some(name.into()),
             Part::Fragment(offset) if is_pointer => {
                 let members = DebugTypes::new(metadata).path_to(record.variable, offset);
                 let mut path: Vec<String> = members.iter().filter_map(|(_, member)| member.name()).collect();
-                path.insert(0, name.as_deref()?.to_owned());
+                path.insert(0, name.to_owned());
                 Some(path.join(".").into())
             }
             Part::Fragment(_) | Part::Derived => None,

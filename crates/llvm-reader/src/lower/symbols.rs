@@ -109,3 +109,15 @@ pub fn linkage(global: Value) -> ir::Linkage {
         _ => ir::Linkage::External,
     }
 }
+
+/// Whether `global` is a virtual table or a type description, whose layout is no struct of the source.
+pub fn describes_class(global: Value) -> bool {
+    global.name().starts_with(b"_ZT")
+}
+
+/// Whether the compiler made `global`: a literal, a temporary, a guard or the description of a class.
+pub fn is_made_up(global: Value) -> bool {
+    global.linkage() == Linkage::LLVMPrivateLinkage
+        || describes_class(global)
+        || matches!(global.name(), [] | [b'.', ..] | [b'_', b'Z', b'G', ..])
+}

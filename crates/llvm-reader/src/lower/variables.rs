@@ -3,7 +3,7 @@
 use cranelift_entity::EntityRef;
 use ir::{InitialAddress, SymbolId, Variable};
 
-use super::{Tables, addresses, constants, shapes};
+use super::{Tables, addresses, constants, shapes, symbols};
 use crate::llvm::{Module, Opcode, Value, ValueKind};
 
 /// How much of an initial value is kept, apart from its addresses.
@@ -49,11 +49,13 @@ fn lower(symbol: SymbolId, global: Value, initializer: Value, tables: &mut Table
     bytes.resize(known, 0);
 
     let source = tables.metadata.global_variable(global);
+    let linked = tables.symbols.get(symbol);
     Variable {
         symbol,
         name: match source {
-            Some(variable) => tables.metadata.variable_name(variable),
-            None => name_without_debug_info(tables.symbols.get(symbol), global),
+            _ if symbols::is_made_up(global) => None,
+            Some(variable) => tables.names.of_variable(variable).map(str::to_owned),
+            None => Some(linked.demangled.as_ref().unwrap_or(&linked.name).clone()),
         },
         location: match source {
             Some(variable) => tables.files.line_in(variable.variable_file(), variable.variable_line()),
@@ -65,13 +67,6 @@ fn lower(symbol: SymbolId, global: Value, initializer: Value, tables: &mut Table
         truncated: unknown_from.is_some(),
         addresses,
     }
-}
-
-fn name_without_debug_info(symbol: &ir::Symbol, global: Value) -> Option<String> {
-    // Literals, virtual tables, type descriptions and guards.
-    let is_made_up = global.linkage() == crate::llvm::Linkage::LLVMPrivateLinkage
-        || [".", "_ZT", "_ZG"].iter().any(|prefix| symbol.name.starts_with(prefix));
-    (!is_made_up).then(|| symbol.demangled.as_ref().unwrap_or(&symbol.name).clone())
 }
 
 /// The initial value of one variable, as it is written out by ascending offset.

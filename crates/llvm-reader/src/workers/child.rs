@@ -15,14 +15,17 @@ pub fn run_worker_if_asked() {
 }
 
 fn serve() -> io::Result<()> {
+    crate::llvm::abort_when_out_of_memory();
     let mut requests = io::stdin().lock();
     // `Stdout` would search each reply for line ends.
     let mut replies = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     loop {
         let Request { source, allowance } = receive(&mut requests)?;
         allowance.enforce();
-        let reply: Reply =
-            source.load().and_then(|bytes| crate::read_module(&source.name, source.format, &bytes));
-        send(&mut replies, &reply)?;
+        let mut reply = |reply: Reply| send(&mut replies, &reply);
+        match source.load() {
+            Ok(bytes) => crate::read_module(&source.name, source.format, &bytes, reply)?,
+            Err(cause) => reply(Err(cause))?,
+        }
     }
 }

@@ -50,7 +50,7 @@ pub(super) struct Allowance {
 pub(super) const TIMEOUT_SIGNALS: [i32; 2] = [libc::SIGPROF, libc::SIGALRM];
 
 impl Allowance {
-    /// Makes this process die when it has used the time from now, and its allocations fail past the memory.
+    /// Makes this process die when it has used the time, and its allocations fail past the memory, both from now.
     ///
     /// CPU time is what counts, so that a busy machine refuses no file. The clock only ends a worker that waits.
     pub fn enforce(self) {
@@ -60,6 +60,8 @@ impl Allowance {
             it_interval: libc::timeval { tv_sec: 0, tv_usec: 0 },
             it_value: libc::timeval { tv_sec: time.as_secs() as _, tv_usec: time.subsec_micros() as _ },
         };
+        let address_space =
+            self.memory_mebibytes.saturating_mul(1 << 20).saturating_add(mapped_bytes().unwrap_or(0));
         let mut memory = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
         // SAFETY: each call takes plain numbers, or pointers to these locals.
         unsafe {
@@ -70,9 +72,16 @@ impl Allowance {
             libc::alarm(((time.as_secs() + 1) * CLOCK_FACTOR) as u32);
             libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
             if libc::getrlimit(libc::RLIMIT_AS, &mut memory) == 0 {
-                memory.rlim_cur = self.memory_mebibytes.saturating_mul(1 << 20).min(memory.rlim_max);
+                memory.rlim_cur = address_space.min(memory.rlim_max);
                 libc::setrlimit(libc::RLIMIT_AS, &memory);
             }
         }
     }
+}
+
+/// Libraries and allocators reserve much address space before any module is read.
+fn mapped_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.split_once("VmSize:")?.1.split_whitespace().next()?;
+    Some(kibibytes.parse::<u64>().ok()? << 10)
 }

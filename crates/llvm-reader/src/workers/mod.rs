@@ -64,15 +64,10 @@ pub fn read_all(pieces: &[Piece], options: &Options, mut progress: impl FnMut(Pr
 /// A worker is kept only after a success, since a damaged module may have corrupted its memory. That can also
 /// happen unnoticed, so a module is blamed only for the failure of a new worker.
 fn read_one(kept: &mut Option<Process>, request: &Request) -> Reply {
-    let answer = match kept.take().map(|process| process.ask(request)) {
-        Some(answer @ (Ok(_) | Err(Cause::TimedOut(_)))) => answer,
-        Some(Err(cause)) => {
-            tracing::debug!("reading {} again in a new worker: {cause}", request.source.name);
-            Process::start()?.ask(request)
-        }
-        None => Process::start()?.ask(request),
+    let (process, lowered) = match kept.take().map(|process| process.ask(request)) {
+        Some(Ok(answer)) => answer,
+        Some(Err(_)) | None => Process::start()?.ask(request)?,
     };
-    let (process, lowered) = answer?;
     *kept = Some(process);
     Ok(lowered)
 }

@@ -9,8 +9,8 @@ use super::{Reply, Request, WORKER_ARGUMENT, receive, send};
 use crate::Cause;
 use crate::lower::Lowered;
 
-/// What LLVM, the C++ library and Rust print when an allocation fails.
-const OUT_OF_MEMORY: [&str; 3] = ["out of memory", "bad_alloc", "memory allocation of"];
+/// What LLVM and Rust print when an allocation fails.
+const OUT_OF_MEMORY: [&str; 2] = ["out of memory", "memory allocation of"];
 
 pub struct Process {
     child: Child,
