@@ -73,7 +73,10 @@ pub enum Cause {
 
 impl Cause {
     pub(crate) fn damaged(llvm_message: &str) -> Self {
-        Cause::Damaged(first_line(llvm_message).trim_start_matches("error: ").to_owned())
+        let message = first_line(llvm_message);
+        // The versions matter only for a vendor's compiler: those of LLVM itself were compared before.
+        let fault = message.split(" (Producer: 'LLVM").next().unwrap_or_default();
+        Cause::Damaged(fault.trim_start_matches("error: ").to_owned())
     }
 
     /// LLVM's message starts `NAME:LINE:COLUMN: error: `.

@@ -197,6 +197,11 @@ impl Value {
         unsafe { LLVMSetOperand(self.raw(), index, value.raw()) }
     }
 
+    pub fn add_case(self, number: Value, block: Block) {
+        // SAFETY: this is a live switch, and the constant is a case of another switch on the same type.
+        unsafe { LLVMAddCase(self.raw(), number.raw(), block.raw()) }
+    }
+
     pub fn set_successor(self, index: u32, block: Block) {
         // SAFETY: both are live and of one function, and the caller has read that successor.
         unsafe { LLVMSetSuccessor(self.raw(), index, block.raw()) }

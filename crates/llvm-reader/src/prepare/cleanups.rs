@@ -10,7 +10,7 @@ use crate::llvm::{Block, Opcode, Value};
 
 pub fn thread_switches(function: Value) {
     let mut slots: Vec<Value> = Vec::new();
-    for slot in function.blocks().filter_map(switched_slot) {
+    for slot in function.blocks().filter_map(dispatched_slot) {
         if !slots.contains(&slot) {
             slots.push(slot);
         }
@@ -21,27 +21,30 @@ pub fn thread_switches(function: Value) {
     }
     let loop_heads = loop_heads(function);
     for slot in slots {
-        for store in slot.users().filter(|user| user.is(Opcode::LLVMStore)) {
-            let jump = store.block().terminator();
-            let mut later = std::iter::successors(store.next_instruction(), |next| next.next_instruction());
-            if is_jump(jump)
-                && !later.any(|next| next.is(Opcode::LLVMStore) && next.operand(1) == slot)
-                && let Some(target) = destination(jump.successor(0), slot, store.operand(0), &loop_heads)
-            {
-                jump.set_successor(0, target);
+        let threader = Threader { slot, loop_heads: &loop_heads };
+        for user in slot.users() {
+            let last = user.block().terminator();
+            if user.is(Opcode::LLVMStore) {
+                threader.thread_jump(user, last);
+            } else if slot_load(last) == Some(user) {
+                threader.merge_switches(last);
             }
         }
     }
 }
 
+/// The load of a local that `terminator` switches on, if it comes just before and has no other use.
+fn slot_load(terminator: Value) -> Option<Value> {
+    let load = (terminator.opcode() == Opcode::LLVMSwitch).then(|| terminator.previous_instruction())??;
+    let is_plain = load.is(Opcode::LLVMLoad) && !load.is_volatile() && load.operand(0).is(Opcode::LLVMAlloca);
+    (is_plain && terminator.operand(0) == load && load.users().count() == 1).then_some(load)
+}
+
 /// The local that `block` switches on, if it does nothing else.
-fn switched_slot(block: Block) -> Option<Value> {
-    let switch = Some(block.terminator()).filter(|last| last.opcode() == Opcode::LLVMSwitch)?;
-    let load = switch.previous_instruction().filter(|load| Some(*load) == block.first_instruction())?;
-    let is_plain_load = load.is(Opcode::LLVMLoad) && !load.is_volatile();
-    (is_plain_load && switch.operand(0) == load && load.users().count() == 1)
-        .then(|| load.operand(0))
-        .filter(|slot| slot.is(Opcode::LLVMAlloca))
+fn dispatched_slot(block: Block) -> Option<Value> {
+    slot_load(block.terminator())
+        .filter(|&load| block.first_instruction() == Some(load))
+        .map(|load| load.operand(0))
 }
 
 fn holds_only_constants(slot: Value) -> bool {
@@ -66,28 +69,56 @@ fn loop_heads(function: Value) -> FxHashSet<Block> {
         .collect()
 }
 
-/// Where control goes from `start`, past the last switch on `slot` that only empty blocks lead to. It never
-/// passes the head of a loop, which would give a state machine's loop a second entry.
-fn destination(start: Block, slot: Value, number: Value, loop_heads: &FxHashSet<Block>) -> Option<Block> {
-    let (mut block, mut found) = (start, None);
-    while !loop_heads.contains(&block) {
-        let last = block.terminator();
-        if switched_slot(block) == Some(slot) {
-            block = last
-                .cases()
-                .find(|(case, _)| *case == number)
-                .map_or(last.successor(0), |(_, target)| target);
-            if block.first_instruction()?.is(Opcode::LLVMPHI) {
-                break;
-            }
-            found = Some(block);
-        } else if is_jump(last) && block.first_instruction() == Some(last) {
-            block = last.successor(0);
-        } else {
-            break;
+struct Threader<'a> {
+    slot: Value,
+    loop_heads: &'a FxHashSet<Block>,
+}
+
+impl Threader<'_> {
+    fn thread_jump(&self, store: Value, jump: Value) {
+        let mut later = std::iter::successors(store.next_instruction(), |next| next.next_instruction());
+        if is_jump(jump) && !later.any(|next| next.is(Opcode::LLVMStore) && next.operand(1) == self.slot) {
+            jump.set_successor(0, self.destination(jump.successor(0), store.operand(0)));
         }
     }
-    found
+
+    /// The switch after a real cleanup takes over the cases of the empty cleanups that it leads to.
+    fn merge_switches(&self, switch: Value) {
+        while let Some(next) = self.next_switch(switch.successor(0)) {
+            for (number, target) in next.cases() {
+                if switch.cases().all(|(own, _)| own != number) {
+                    switch.add_case(number, target);
+                }
+            }
+            switch.set_successor(0, next.successor(0));
+        }
+        for ((number, target), index) in switch.cases().zip(1..) {
+            switch.set_successor(index, self.destination(target, number));
+        }
+    }
+
+    /// Where control goes from `block`, past empty cleanups, when the slot holds `number`.
+    fn destination(&self, mut block: Block, number: Value) -> Block {
+        while let Some(switch) = self.next_switch(block) {
+            block =
+                switch.cases().find(|(case, _)| *case == number).map_or(switch.successor(0), |(_, it)| it);
+        }
+        block
+    }
+
+    /// The switch on the slot that `block` leads to without doing anything, if edges may bypass it. The head of a
+    /// loop is never bypassed, which would give a state machine's loop a second entry.
+    fn next_switch(&self, mut block: Block) -> Option<Value> {
+        let has_phi = |block: Block| block.first_instruction().is_some_and(|first| first.is(Opcode::LLVMPHI));
+        while !self.loop_heads.contains(&block) {
+            let last = block.terminator();
+            if dispatched_slot(block) == Some(self.slot) {
+                return (!last.successors().any(has_phi)).then_some(last);
+            }
+            block = (is_jump(last) && block.first_instruction() == Some(last)).then(|| last.successor(0))?;
+        }
+        None
+    }
 }
 
 fn is_jump(terminator: Value) -> bool {

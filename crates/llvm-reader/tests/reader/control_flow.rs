@@ -78,6 +78,27 @@ fn cleanup_switches_are_threaded() {
 }
 
 #[test]
+fn a_destructor_is_followed_by_one_switch() {
+    let source = "struct Guard { ~Guard(); }; int next() noexcept;
+        int f() {
+            for (int i = 0; i < 9; i++) {
+                int n = next();
+                { Guard guard; if (n == 1) continue; if (n == 2) break; if (n == 3) return 3; }
+                next();
+            }
+            return 0;
+        }";
+    let unit = compile(&format!("-xc++ {UNOPTIMISED_O1}"), source);
+    let blocks = &unit.functions[0].blocks;
+    let targets =
+        blocks.values().find(|block| matches!(block.terminator, Terminator::Switch { .. })).unwrap();
+    let mut distinct = std::collections::BTreeSet::new();
+    targets.terminator.for_each_successor(|target| distinct.extend([target]));
+    // Four ways on, and a default that is unreachable.
+    assert_eq!((switches(&unit), distinct.len()), (1, 5), "{unit}");
+}
+
+#[test]
 fn a_state_machine_keeps_its_switch() {
     let source = "int more(void);
         void f(void) { int state = 0; for (;;) switch (state) { case 0: state = 1; break; case 1: if (more()) state = 0; else return; } }";
