@@ -7,6 +7,7 @@ use std::sync::Once;
 use inkwell::builder::Builder;
 use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::passes::PassBuilderOptions;
+use inkwell::values::AsValueRef;
 
 use super::sys::core::*;
 use super::sys::error::{LLVMDisposeErrorMessage, LLVMGetErrorMessage};
@@ -14,7 +15,7 @@ use super::sys::prelude::{LLVMDiagnosticInfoRef, LLVMModuleRef};
 use super::sys::support::LLVMParseCommandLineOptions;
 use super::sys::target::LLVMGetModuleDataLayout;
 use super::sys::transforms::pass_builder::LLVMRunPasses;
-use super::{Context, DataLayout, FromRaw, MetadataReader, Value};
+use super::{Context, DataLayout, FromRaw, MetadataReader, Type, Value};
 
 /// The major, minor and patch version of the LLVM that is loaded.
 pub fn version() -> (u32, u32, u32) {
@@ -157,6 +158,28 @@ impl Editor<'_> {
         self.move_to(before, before);
         // SAFETY: the builder has a position, and the value is live.
         Value::from_raw(unsafe { LLVMBuildFreeze(self.builder.as_mut_ptr(), value.raw(), c"".as_ptr()) })
+    }
+
+    /// Copies the scalar of type `ty` that `path` leads to in a `record`.
+    pub fn copy_member(&self, record: Type, path: &[u32], ty: Type, [to, from]: [Value; 2], before: Value) {
+        self.move_to(before, before);
+        let (builder, no_name) = (self.builder.as_mut_ptr(), c"".as_ptr());
+        let index = |&index: &u32| self.context.i32_type().const_int(index.into(), false).as_value_ref();
+        let mut indices: Vec<_> = [0].iter().chain(path).map(index).collect();
+        // SAFETY: the builder has a position, both ends are live pointers, and the indices fit the record.
+        unsafe {
+            let [to, from] = [to, from].map(|base| {
+                LLVMBuildGEP2(
+                    builder,
+                    record.raw(),
+                    base.raw(),
+                    indices.as_mut_ptr(),
+                    indices.len() as u32,
+                    no_name,
+                )
+            });
+            LLVMBuildStore(builder, LLVMBuildLoad2(builder, ty.raw(), from, no_name), to);
+        }
     }
 
     /// Stores a frozen null at `offset` bytes from `base`, just after an instruction that is no terminator.

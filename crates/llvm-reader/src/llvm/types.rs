@@ -31,6 +31,11 @@ impl Type {
         self.kind() == TypeKind::LLVMStructTypeKind
     }
 
+    /// Only clang's name for the struct tells.
+    pub fn is_union(self) -> bool {
+        self.is_struct() && self.struct_name().is_some_and(|name| name.starts_with(b"union."))
+    }
+
     pub fn is_array(self) -> bool {
         self.kind() == TypeKind::LLVMArrayTypeKind
     }

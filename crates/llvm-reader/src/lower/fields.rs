@@ -160,8 +160,7 @@ impl Fields {
         if let Some(known) = self.owners.get(&record) {
             return known.clone();
         }
-        let name =
-            record.struct_name().map(String::from_utf8_lossy).filter(|name| !name.starts_with("union."));
+        let name = record.struct_name().filter(|_| !record.is_union()).map(String::from_utf8_lossy);
         let owner: Option<Rc<str>> = name.map(|name| {
             let key = self.layout_key(record);
             let owner: Rc<str> = match source_name(&name) {

@@ -1,6 +1,7 @@
 //! Brings a module into SSA form without losing a bug: no pass runs that exploits undefined behaviour.
 
 mod cleanups;
+mod copies;
 mod nulls;
 
 use crate::llvm::{Attribute, Module, Opcode, Value};
@@ -25,8 +26,14 @@ pub fn is_optimised(module: &Module) -> bool {
 }
 
 pub fn promote_variables(module: &Module) -> Result<(), String> {
-    erase_hints(module);
     let (editor, layout) = (module.editor(), module.layout());
+    let intrinsics: Vec<Value> = module.functions().filter(|function| function.is_intrinsic()).collect();
+    for hint in HINTS {
+        idle_calls(&intrinsics, hint).into_iter().for_each(Value::erase);
+    }
+    for memcpy in idle_calls(&intrinsics, "llvm.memcpy") {
+        copies::split(memcpy, &editor, layout);
+    }
     for function in module.functions().filter(|function| !function.is_declaration()) {
         function.remove_from_function(Attribute::OptimizeNone);
         nulls::keep_places(function, &editor, layout);
@@ -36,15 +43,18 @@ pub fn promote_variables(module: &Module) -> Result<(), String> {
     module.run_passes(c"function(mem2reg,sroa<preserve-cfg>)")
 }
 
-fn erase_hints(module: &Module) {
-    let intrinsics: Vec<Value> = module.functions().filter(|function| function.is_intrinsic()).collect();
-    for hint in HINTS {
-        for &intrinsic in intrinsics.iter().filter(|intrinsic| intrinsic.name().starts_with(hint.as_bytes()))
-        {
-            let is_idle_call =
-                |user: &Value| user.is(Opcode::LLVMCall) && user.callee() == intrinsic && user.is_unused();
-            let calls: Vec<Value> = intrinsic.users().filter(is_idle_call).collect();
-            calls.into_iter().for_each(Value::erase);
-        }
-    }
+/// The calls whose result is unused, of the intrinsics whose name starts with `prefix`.
+fn idle_calls(intrinsics: &[Value], prefix: &str) -> Vec<Value> {
+    let named = intrinsics.iter().filter(|intrinsic| intrinsic.name().starts_with(prefix.as_bytes()));
+    let calls_of = |&intrinsic: &Value| {
+        intrinsic.users().filter(move |user| user.is(Opcode::LLVMCall) && user.callee() == intrinsic)
+    };
+    named.flat_map(calls_of).filter(|call| call.is_unused()).collect()
+}
+
+/// Such a local stays in memory.
+fn is_passed_to_a_function(local: Value) -> bool {
+    local.users().any(|user| {
+        user.is(Opcode::LLVMInvoke) || (user.is(Opcode::LLVMCall) && !user.callee().is_intrinsic())
+    })
 }

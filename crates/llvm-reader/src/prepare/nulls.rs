@@ -3,6 +3,7 @@
 //! Promotion turns such a store into a bare constant, which has no line. A `freeze` of the constant means the
 //! same and has one.
 
+use super::is_passed_to_a_function;
 use crate::llvm::{DataLayout, Editor, Opcode, Type, Value, ValueKind};
 
 /// The pointers of larger zeroed structs are left without a place.
@@ -46,12 +47,9 @@ fn zeroed_pointers(call: Value, layout: DataLayout) -> Option<Vec<u64>> {
     }
     let local = Some(call.operand(0)).filter(|local| local.is(Opcode::LLVMAlloca))?;
     let ty = local.allocated_type();
-    let is_passed_on = |user: Value| {
-        user.is(Opcode::LLVMInvoke) || (user.is(Opcode::LLVMCall) && !user.callee().is_intrinsic())
-    };
     if !call.operand(1).is_zero()
         || call.operand(2).as_unsigned()? != layout.stride(ty)
-        || local.users().any(is_passed_on)
+        || is_passed_to_a_function(local)
     {
         return None;
     }

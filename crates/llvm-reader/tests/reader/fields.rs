@@ -85,6 +85,20 @@ fn members_of_globals_have_their_fields() {
 }
 
 #[test]
+fn copies_of_local_structs_keep_their_fields() {
+    let source = "struct ops { char tag; void (*run)(void); }; void start(void);
+        void set(struct ops *to) { *to = (struct ops){.run = start}; }
+        void get(struct ops *from) { struct ops copy = *from; copy.run(); }";
+    check(
+        &compile("", source),
+        &[
+            "offset v, 8 (ops.run) ; line 2\n  store @start to v",
+            "offset v, 8 (ops.run) ; line 3\n  v `copy.run`: ptr = load v",
+        ],
+    );
+}
+
+#[test]
 fn a_name_that_two_types_dispute_is_left_out() {
     let source = "struct both { struct { int *left; } a; struct { int *right; } b; }; int f(struct both *s) { return *s->a.left; }";
     let unit = compile("", source);
