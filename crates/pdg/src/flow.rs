@@ -79,6 +79,16 @@ impl Ends {
     }
 }
 
+impl Graph {
+    /// The uses that show `pointer` not to be null, on the paths that get past them.
+    pub fn dereferences(&self, pointer: Term) -> impl Iterator<Item = UseId> + '_ {
+        self.successors.of(pointer).filter_map(|edge| match edge {
+            Edge::Use(used) if self.uses[used].kind == UseKind::Dereference => Some(used),
+            _ => None,
+        })
+    }
+}
+
 /// Where a term's value goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Edge {

@@ -6,7 +6,7 @@ use cranelift_entity::{EntityRef, PrimaryMap};
 use ir::{BlockId, ValueId};
 
 use crate::{
-    FrameId, FunctionId, GlobalId, GuardId, InputId, MarkId, OutputId, SiteId, Successors, Term, Terms, UseId,
+    FrameId, FunctionId, GuardId, InputId, MarkId, OutputId, SiteId, Successors, Term, Terms, UseId,
 };
 
 #[derive(Debug)]
@@ -167,8 +167,8 @@ pub struct Mark {
     pub term: Term,
     pub guard: GuardId,
     pub point: Point,
-    /// The global whose initial value it is.
-    pub global: Option<GlobalId>,
+    /// The global whose initial value it is, the object that it allocates, or the function that returns it.
+    pub object: Option<Term>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

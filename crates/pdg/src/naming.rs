@@ -27,6 +27,26 @@ impl Body<'_> {
         }
     }
 
+    /// Whether the instruction at `at` is, or makes the value of, a `return` statement.
+    pub fn is_return(&self, at: At) -> bool {
+        let block = match at {
+            At::Entry => None,
+            At::End(block) => Some(&self.code.blocks[block]),
+            At::Value(value) => {
+                (self.code.blocks.values().find(|block| block.values.end == value.as_u32() + 1)).filter(
+                    |_| {
+                        matches!(self.code.values[value].op, Op::Copy(_))
+                            && self.code.name_of(value).is_none()
+                    },
+                )
+            }
+        };
+        block.is_some_and(|block| match block.terminator {
+            Terminator::Jump(next) => matches!(self.code.blocks[next].terminator, Terminator::Return(_)),
+            ref terminator => matches!(terminator, Terminator::Return(_)),
+        })
+    }
+
     /// The name of what the call at `at` calls.
     pub fn callee_name(&self, at: At) -> Option<String> {
         match self.call_at(at)?.callee {

@@ -1,0 +1,78 @@
+//! A null pointer is read, written or called through.
+
+use findings::Rule;
+use pdg::{Cargo, Ends, MarkKind, UseKind};
+
+use crate::{Check, Evidence, Precedent, Rank, Sink, Source};
+
+pub static CHECK: Check = Check {
+    rule: Rule {
+        name: "null-deref",
+        summary: "A pointer that can be null is dereferenced.",
+        help: include_str!("../../../docs/checks/null-deref.md"),
+        cwe: 476,
+        on_by_default: true,
+        placed_at_source: false,
+    },
+    ends: Ends {
+        sources: &[
+            MarkKind::Null,
+            MarkKind::Zeroed,
+            MarkKind::Initial,
+            MarkKind::FailedCast,
+            MarkKind::Returned,
+            MarkKind::Tested,
+        ],
+        sinks: &[UseKind::Dereference],
+        cargo: Cargo::Null,
+    },
+    cargo_name: "the null pointer",
+    rank,
+    message,
+    sink_step: Sink::null_step,
+};
+
+fn message(source: &Source, sink: &Sink) -> String {
+    let pointer = sink
+        .name
+        .as_ref()
+        .map_or_else(|| "a null pointer".to_owned(), |name| format!("null pointer `{name}`"));
+    let origin = source.comes_from.as_ref().map(|callee| format!(" from `{callee}`")).unwrap_or_default();
+    format!("{pointer}{origin} {}", sink.action())
+}
+
+fn rank(evidence: &Evidence) -> Rank {
+    let is_own_test = evidence.source == MarkKind::Tested && evidence.source_is_own;
+    if let Some(rank) = evidence.plain_rank() {
+        let is_shown = is_own_test && rank.confidence == findings::Confidence::High;
+        return if is_shown {
+            Rank::high("The function's own test shows that the pointer can be null.")
+        } else {
+            rank
+        };
+    }
+    if evidence.source_is_library {
+        return Rank::on_unknown_state();
+    }
+    if let Some(Precedent { name, habit }) = evidence.returned_by.filter(|_| evidence.reach.in_callees == 0) {
+        // This use is among the trusting ones, where it dereferences the result itself.
+        let (tested, trusted) = (habit.tested, habit.trusted.saturating_sub(u32::from(evidence.sink_is_own)));
+        return match (tested, trusted) {
+            (0, 0) => {
+                Rank::medium(format!("`{name}` can return null, and no other caller relies on its result."))
+            }
+            _ if tested > trusted => Rank::medium(format!(
+                "{tested} of {} other callers test the result of `{name}`.",
+                tested + trusted
+            )),
+            _ => Rank::low(format!(
+                "Only {tested} of {} other callers test the result of `{name}`.",
+                tested + trusted
+            )),
+        };
+    }
+    if evidence.source_is_own && evidence.sink_is_own && evidence.flow.total() == 0 && !is_own_test {
+        return Rank::medium("The pointer is null whenever this line is reached on this path.");
+    }
+    Rank::on_unknown_state()
+}

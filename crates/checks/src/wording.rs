@@ -1,0 +1,72 @@
+//! The two ends of a path, in the words of the user's source.
+
+use pdg::{MarkKind, UseKind};
+
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub kind: MarkKind,
+    /// The variable or expression that gets the value, is tested, or is freed.
+    pub name: Option<String>,
+    /// What is called at that place.
+    pub callee: Option<String>,
+    /// The place is a `return` statement.
+    pub is_returned: bool,
+    /// The callee of the reporting function that the value comes out of.
+    pub comes_from: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Sink {
+    pub kind: UseKind,
+    /// The pointer or value that is used.
+    pub name: Option<String>,
+    /// What it is passed to.
+    pub callee: Option<String>,
+    /// It is itself what is called.
+    pub is_called: bool,
+    pub function: String,
+}
+
+/// A name in backticks, or else the stand-in.
+pub(crate) fn quoted(name: &Option<String>, otherwise: &str) -> String {
+    name.as_ref().map_or_else(|| otherwise.to_owned(), |name| format!("`{name}`"))
+}
+
+impl Source {
+    /// The first step of a trace.
+    pub fn step(&self) -> String {
+        let (pointer, callee) = (quoted(&self.name, "the pointer"), quoted(&self.callee, "the call"));
+        match self.kind {
+            MarkKind::Null if self.is_returned => "null is returned".to_owned(),
+            MarkKind::Null if self.callee.is_some() => format!("null comes from the call of {callee}"),
+            MarkKind::Null => format!("{pointer} is set to null"),
+            MarkKind::Zeroed => format!("{callee} fills the memory with zeros"),
+            MarkKind::Initial => format!("{} starts as null", quoted(&self.name, "a global")),
+            MarkKind::FailedCast => "the `dynamic_cast` fails and gives null".to_owned(),
+            MarkKind::Returned => format!("{callee} can return null"),
+            MarkKind::Tested => format!("{pointer} is tested, and is null"),
+            MarkKind::Failure => format!("{callee} fails and returns null"),
+            MarkKind::Allocated => format!("{callee} allocates the memory"),
+            MarkKind::Freed => format!("{} is freed by {callee}", quoted(&self.name, "the memory")),
+            MarkKind::Tainted if self.callee.is_none() => {
+                "the program's arguments come from outside".to_owned()
+            }
+            MarkKind::Tainted => format!("{callee} gets data from outside the program"),
+        }
+    }
+}
+
+impl Sink {
+    /// What happens to the pointer: "is dereferenced".
+    pub(crate) fn action(&self) -> String {
+        match &self.callee {
+            _ if self.is_called => "is called".to_owned(),
+            Some(callee) => format!("is passed to `{callee}`"),
+            None => "is dereferenced".to_owned(),
+        }
+    }
+
+    pub(crate) fn null_step(&self) -> String {
+        format!("{} is null and {}", quoted(&self.name, "the pointer"), self.action())
+    }
+}

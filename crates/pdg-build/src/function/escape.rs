@@ -1,0 +1,180 @@
+//! Who holds an object. One escapes when code that lf does not follow may keep or free it, and from then on
+//! it is never reported as lost.
+
+use pdg::{GuardKind, Node, Slot, Term, Use, UseKind};
+
+use super::Builder;
+use super::memory::Cell;
+use super::pointers::Kind;
+use crate::class::Class;
+
+/// The value of an object's state field once it is allocated, and once it is freed.
+pub const ALLOCATED: u64 = 1;
+pub const FREED: u64 = 2;
+
+impl Builder<'_> {
+    /// From here on, writes that lf cannot follow may reach the object.
+    pub(super) fn expose(&mut self, base: Term) {
+        let now = self.memory.steps.next_key();
+        if let Some(object) = self.objects.by_base.get_mut(&base) {
+            object.exposed_at.get_or_insert(now);
+        }
+    }
+
+    pub(super) fn expose_pointee(&mut self, pointer: Term) {
+        if self.may_be_pointer(pointer) {
+            self.all_targets(pointer).iter().for_each(|target| self.expose(target.base));
+        }
+    }
+
+    /// Notes that `pointer` is stored in `cell`.
+    pub(super) fn note_holder(&mut self, cell: Cell, pointer: Term, when: Term) {
+        for target in self.targets(pointer) {
+            if self.is_constant_object(target.base) {
+                continue;
+            }
+            self.expose(target.base);
+            let holder_kind = self.kind_of(cell.base);
+            let holder = self.object(cell.base);
+            let holder_escaped = holder.escapes.is_some() || holder.contents_escape.is_some();
+            let is_recent = holder.holds.iter().rev().take(32).any(|held| *held == (target.base, cell));
+            if !is_recent {
+                holder.holds.push((target.base, cell));
+            }
+            let is_untracked = matches!(holder_kind, Kind::Opaque | Kind::Volatile) || cell.index.is_some();
+            if holder_escaped
+                || is_untracked
+                || holder_kind != Kind::Stack && self.kind_of(target.base) == Kind::Opaque
+            {
+                let when = self.terms.and(when, target.when);
+                self.escape_here(target.base, when);
+            }
+        }
+    }
+
+    pub(super) fn escape_pointee(&mut self, pointer: Term, condition: Term) {
+        if self.may_be_pointer(pointer) {
+            for target in self.targets(pointer) {
+                let when = self.terms.and(condition, target.when);
+                self.escape_here(target.base, when);
+            }
+        }
+    }
+
+    pub(super) fn escape_here(&mut self, base: Term, condition: Term) {
+        self.expose(base);
+        if !self.in_trial && !self.is_constant_object(base) {
+            let when = self.here_and(condition);
+            self.escape(base, when);
+        }
+    }
+
+    pub(super) fn escape_contents_here(&mut self, base: Term, condition: Term) {
+        if !self.in_trial && !self.is_constant_object(base) {
+            let when = self.here_and(condition);
+            self.escape_contents(base, when);
+        }
+    }
+
+    pub(super) fn escape(&mut self, base: Term, when: Term) {
+        self.spread_escape(vec![(base, true)], when);
+    }
+
+    pub(super) fn escape_contents(&mut self, base: Term, when: Term) {
+        self.spread_escape(vec![(base, false)], when);
+    }
+
+    /// Each entry is an object, with whether it escapes itself or only what it points to.
+    fn spread_escape(&mut self, mut pending: Vec<(Term, bool)>, when: Term) {
+        if self.in_trial || when == Term::FALSE {
+            return;
+        }
+        let mut seen = rustc_hash::FxHashSet::default();
+        while let Some((base, itself)) = pending.pop() {
+            let kind = self.kind_of(base);
+            let object = self.objects.by_base.entry(base).or_default();
+            let condition = if itself { &mut object.escapes } else { &mut object.contents_escape };
+            let widened = self.terms.or(condition.unwrap_or(Term::FALSE), when);
+            if condition.replace(widened) == Some(widened) || !seen.insert((base, itself)) {
+                continue;
+            }
+            pending.extend(object.holds.iter().map(|(held, _)| (*held, true)));
+            pending.extend(object.may_be.iter().map(|other| (*other, itself)));
+            pending.extend(object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false)));
+        }
+    }
+
+    /// Adds a use for each heap object to which no pointer may be left when the function ends.
+    pub(super) fn note_losses(&mut self, returned: &[Term]) {
+        let ends_program = self.world.program.symbols.functions[self.id].name == "main";
+        let mut holders: Vec<(Term, Cell)> =
+            self.objects.by_base.values().flat_map(|object| object.holds.iter().copied()).collect();
+        holders.sort_unstable_by_key(|(held, cell)| (*held, cell.base, cell.offset, cell.index));
+        for base in self.objects.heap.clone() {
+            let object = self.object(base);
+            // What `main` allocates once is still held when the program ends.
+            if ends_program && !object.made_in_loop {
+                continue;
+            }
+            let mut kept = object.escapes.unwrap_or(Term::FALSE);
+            for &value in returned {
+                let is_returned = self.points_to(value, base, None);
+                kept = self.terms.or(kept, is_returned);
+            }
+            let first = holders.partition_point(|(held, _)| *held < base);
+            for &(_, cell) in holders[first..].iter().take_while(|(held, _)| *held == base) {
+                if kept != Term::TRUE && cell.base != base && cell.index.is_none() {
+                    let is_held = self.is_held_in(cell, base);
+                    kept = self.terms.or(kept, is_held);
+                }
+            }
+            let lost = self.terms.not(kept);
+            let value = self.load_cell(Cell::of(Slot::State(base)), Class::plain(false));
+            if let Some(guard) = self.guard_with(lost, GuardKind::Implicit) {
+                let kind = UseKind::Loss;
+                self.uses.push(Use {
+                    kind,
+                    value,
+                    pointer: base,
+                    guard,
+                    point: self.point,
+                    operand: None,
+                    non_null: false,
+                });
+            }
+        }
+    }
+
+    /// An object that a leaked object holds counts as held, so that only the first of a chain is reported.
+    fn is_held_in(&mut self, cell: Cell, base: Term) -> Term {
+        let kind = self.kind_of(cell.base);
+        if kind == Kind::Stack {
+            return Term::FALSE;
+        }
+        let value = self.load_cell(cell, Class::plain(true));
+        let holds = self.points_to(value, base, Some(cell.base));
+        if kind == Kind::Global {
+            return holds;
+        }
+        let state = self.load_cell(Cell::of(Slot::State(cell.base)), Class::plain(false));
+        // The state of a caller's object is the caller's to judge, where it sees the same store.
+        let freed = if kind == Kind::Heap { self.terms.equals(state, FREED) } else { Term::FALSE };
+        let alive = self.terms.not(freed);
+        self.terms.and(holds, alive)
+    }
+
+    /// When `value` may point into the object. Forgotten contents of `holder` may.
+    fn points_to(&mut self, value: Term, base: Term, holder: Option<Term>) -> Term {
+        if !self.may_be_pointer(value) {
+            return if holder.is_some() { Term::TRUE } else { Term::FALSE };
+        }
+        let mut condition = Term::FALSE;
+        for target in self.all_targets(value) {
+            let is_forgotten = holder.is_some() && matches!(self.terms.node(target.base), Node::Unknown(..));
+            if target.base == base || is_forgotten {
+                condition = self.terms.or(condition, target.when);
+            }
+        }
+        condition
+    }
+}

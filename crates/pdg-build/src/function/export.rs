@@ -1,0 +1,353 @@
+//! Decides what callers get to see of a function: its outputs, and its effects on all other memory.
+
+use std::sync::Arc;
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use ir::BinaryOp;
+use pdg::{At, Cause, FrameId, GuardId, Node, Output, OutputId, Point, Port, Term, Traits};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::interface::{Effects, Escape, Interface};
+use super::memory::{Cell, Event, FARTHEST, Span};
+use super::pointers::Kind;
+use super::{Arrival, Builder, Outcome, Values};
+use crate::budgets::{CONNECTOR_DEPTH, EXPORTED_RANGES, GHOST_OUTPUTS, MEMORY_OUTPUTS, RETURNS_WEIGHT};
+use crate::class::{Class, ClassSet};
+
+/// The outputs and effects while they are gathered.
+pub struct Draft {
+    pub outputs: PrimaryMap<OutputId, Output>,
+    pub effects: Effects,
+    pub exit: GuardId,
+    /// The objects that callers can name, but for inputs and globals.
+    handed_back: Vec<Term>,
+    /// The connectors that are dropped: callers cannot name what they point to.
+    pub dropped: FxHashSet<Term>,
+}
+
+impl Builder<'_> {
+    pub(super) fn export(mut self, outcome: Outcome) -> Interface {
+        let throws = outcome
+            .thrown
+            .as_ref()
+            .map_or(Term::FALSE, |it| self.guards.condition(&mut self.terms, it.state.guard));
+        let returned = outcome.normal.as_ref().map(|normal| normal.values.clone()).unwrap_or_default();
+        let ends = outcome
+            .normal
+            .into_iter()
+            .chain(outcome.thrown)
+            .map(|end| Arrival { values: Values::new(), ..end });
+        let end = self.merge(ends.collect());
+        let mut draft = Draft::new(throws, self.surplus_inputs());
+        match end {
+            Some(end) => {
+                self.state = end.state;
+                self.point = Point { frame: FrameId::OWN, at: At::Entry, order: self.point.order + 1 };
+                self.describe_exit(&mut draft, &returned, throws);
+            }
+            None => {
+                draft.effects.completes = Term::FALSE;
+                draft.exit = self.guards.never(&self.terms);
+            }
+        }
+        self.compact(draft)
+    }
+
+    fn describe_exit(&mut self, draft: &mut Draft, returned: &[Term], throws: Term) {
+        draft.exit = self.state.guard;
+        if self.may_stop {
+            let exit = self.guards.condition(&mut self.terms, draft.exit);
+            let completes = self.on_inputs_alone(exit, true, &mut FxHashMap::default());
+            draft.effects.completes =
+                if self.terms.weight(completes) <= RETURNS_WEIGHT { completes } else { Term::TRUE };
+        }
+        let code = self.world.program.symbols.code(self.id).expect("a function that is built has a body");
+        let types = code.body.code.blocks.values().find_map(|block| match &block.terminator {
+            ir::Terminator::Return(values) => Some(values),
+            _ => None,
+        });
+        for ((&value, id), position) in returned.iter().zip(types.into_iter().flatten()).zip(0..) {
+            self.add_output(draft, Port::Return(position), Class::plain(code.is_pointer(*id)), value);
+        }
+        let events: Vec<Event> = self.memory.steps.values().map(|step| step.event.clone()).collect();
+        let exported = self.export_cells(draft, &events);
+        self.export_ranges(draft, &events, &exported);
+        let returns = self.terms.not(throws);
+        let null = self.terms.constant(0, self.pointer_bits);
+        let pointers =
+            returned.iter().filter(|value| self.may_be_pointer(**value)).copied().collect::<Values>();
+        let kept: Values =
+            pointers.into_iter().map(|value| self.terms.select(returns, value, null)).collect();
+        self.export_escapes(draft, &exported);
+        self.note_losses(&kept);
+    }
+
+    /// A condition that `term` implies (or its negation, if not `truth`), in which only inputs occur.
+    fn on_inputs_alone(
+        &mut self,
+        term: Term,
+        truth: bool,
+        known: &mut FxHashMap<(Term, bool), Term>,
+    ) -> Term {
+        let traits = self.terms.traits(term);
+        if !traits.any(Traits::UNKNOWN | Traits::CHOICE) {
+            return if truth { term } else { self.terms.not(term) };
+        }
+        if let Some(weaker) = known.get(&(term, truth)) {
+            return *weaker;
+        }
+        let weaker = match self.terms.node(term) {
+            _ if !traits.any(Traits::INPUT) => Term::TRUE,
+            Node::Not(inner) => self.on_inputs_alone(inner, !truth, known),
+            Node::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
+                let (left, right) =
+                    (self.on_inputs_alone(left, truth, known), self.on_inputs_alone(right, truth, known));
+                if (op == BinaryOp::And) == truth {
+                    self.terms.and(left, right)
+                } else {
+                    self.terms.or(left, right)
+                }
+            }
+            Node::Select(condition, then, otherwise) => {
+                let [then, otherwise] = [(true, then), (false, otherwise)].map(|(taken, arm)| {
+                    let (taken, arm) = (
+                        self.on_inputs_alone(condition, taken, known),
+                        self.on_inputs_alone(arm, truth, known),
+                    );
+                    self.terms.and(taken, arm)
+                });
+                self.terms.or(then, otherwise)
+            }
+            _ => Term::TRUE,
+        };
+        known.insert((term, truth), weaker);
+        weaker
+    }
+
+    fn is_nameable(&self, draft: &Draft, base: Term) -> bool {
+        match self.kind_of(base) {
+            Kind::Input => !draft.dropped.contains(&base),
+            Kind::Global => true,
+            _ => draft.handed_back.contains(&base),
+        }
+    }
+
+    fn add_output(&mut self, draft: &mut Draft, port: Port, class: Class, value: Term) -> OutputId {
+        let id = draft.outputs.push(Output { port, value });
+        draft.effects.output_classes.push(class);
+        if !self.may_be_pointer(value) {
+            return id;
+        }
+        let targets = self.all_targets(value);
+        for target in &targets {
+            let kind = self.kind_of(target.base);
+            // A caller cannot tell where such a pointer came from, so whatever it may be escapes.
+            if kind == Kind::Opaque || draft.dropped.contains(&target.base) {
+                let when = self.here_and(target.when);
+                self.escape(target.base, when);
+            }
+            if class.pointer
+                && matches!(kind, Kind::Heap | Kind::Opaque)
+                && !draft.handed_back.contains(&target.base)
+            {
+                draft.handed_back.push(target.base);
+            }
+        }
+        if class.pointer || targets.iter().all(|target| self.kind_of(target.base) != Kind::Opaque) {
+            draft.effects.output_targets[id] = Some(targets.into_vec().into_boxed_slice());
+        }
+        id
+    }
+
+    /// Makes outputs of the written cells that callers can name, nearest first, and gives those cells.
+    fn export_cells(&mut self, draft: &mut Draft, events: &[Event]) -> FxHashSet<Cell> {
+        let mut exported = FxHashSet::default();
+        let mut seen = FxHashSet::default();
+        let written = events.iter().rev().filter_map(|event| match *event {
+            Event::Write { cell, class, .. } if cell.index.is_none() && seen.insert(cell) => {
+                Some((cell, class))
+            }
+            _ => None,
+        });
+        let mut written: Vec<(Cell, Class)> = written.collect();
+        // The last write comes last, which is right for a caller whose arguments alias.
+        written.reverse();
+        let mut room = [MEMORY_OUTPUTS, GHOST_OUTPUTS];
+        for depth in 0..=CONNECTOR_DEPTH {
+            let is_near = |cell: &Cell| {
+                self.is_nameable(draft, cell.base)
+                    && (self.kind_of(cell.base) != Kind::Input || self.depth_of(cell.base) <= depth)
+            };
+            let mut near: Vec<(Cell, Class)> = written.extract_if(.., |(cell, _)| is_near(cell)).collect();
+            if near.len() > room[0] {
+                near.sort_by_key(|(_, class)| !class.pointer);
+            }
+            for (cell, class) in near {
+                let room = &mut room[usize::from(cell.is_ghost())];
+                if *room == 0 {
+                    self.counts.dropped_connectors += 1;
+                    continue;
+                }
+                exported.insert(cell);
+                let value = self.load_cell(cell, class);
+                let port = Port::Memory(cell.slot());
+                if !matches!(self.terms.node(value), Node::Unknown(Cause::Undefined, _))
+                    && self.input_at.get(&port) != Some(&value)
+                {
+                    *room -= 1;
+                    self.add_output(draft, port, class, value);
+                }
+            }
+        }
+        let is_allocated = |base: &&Term| {
+            exported.contains(&Cell::of(pdg::Slot::State(**base))) && self.kind_of(**base) == Kind::Heap
+        };
+        let allocated = draft.handed_back.iter().filter(is_allocated);
+        draft.effects.allocated = allocated.map(|base| (*base, self.objects.by_base[base].size)).collect();
+        exported
+    }
+
+    /// Passes on the writes that are no outputs: by range where callers can name the object, else by class.
+    fn export_ranges(&mut self, draft: &mut Draft, events: &[Event], exported: &FxHashSet<Cell>) {
+        let mut spans: Vec<(Span, Option<Class>)> = Vec::new();
+        for event in events {
+            match event {
+                Event::Write { cell, class, .. } if !cell.is_ghost() && !exported.contains(cell) => {
+                    spans.push((cell.span(*class), Some(*class)));
+                }
+                Event::Zero { span, null, when, reached } => {
+                    if !self.is_nameable(draft, span.base)
+                        || draft.effects.zeroed.len() >= EXPORTED_RANGES / 4
+                    {
+                        spans.push((*span, None));
+                        continue;
+                    }
+                    let always = self.guards.implies(draft.exit, *reached);
+                    let reached =
+                        if always { Term::TRUE } else { self.guards.condition(&mut self.terms, *reached) };
+                    let when = self.terms.and(reached, *when);
+                    let output = self.add_output(draft, Port::Zeros, Class::plain(true), *null);
+                    draft.effects.zeroed.push((*span, when, output));
+                }
+                Event::Forget(forgetting) => {
+                    let is_stored = |span: &Span| {
+                        let bytes = u8::try_from(span.end - span.start).unwrap_or(0);
+                        exported.contains(&Cell { base: span.base, index: None, offset: span.start, bytes })
+                    };
+                    spans.extend(
+                        forgetting
+                            .spans
+                            .iter()
+                            .filter(|span| !is_stored(span))
+                            .map(|span| (*span, span.class)),
+                    );
+                    let below: Vec<Term> = forgetting
+                        .below
+                        .iter()
+                        .filter_map(|base| self.nameable_ancestor(draft, *base))
+                        .collect();
+                    draft.effects.forgotten_below.extend(below);
+                    let all = forgetting.everything.then(|| Arc::new(ClassSet::ALL));
+                    all.iter()
+                        .chain(&forgetting.classes)
+                        .for_each(|more| ClassSet::unite(&mut draft.effects.forgotten_classes, more));
+                }
+                _ => {}
+            }
+        }
+        let mut seen = FxHashSet::default();
+        for (span, class) in spans.into_iter().filter(|(span, _)| seen.insert(*span)) {
+            let is_nameable = self.is_nameable(draft, span.base);
+            let is_shared = !matches!(self.kind_of(span.base), Kind::Stack | Kind::Heap | Kind::Volatile);
+            let effects = &mut draft.effects;
+            match class {
+                _ if is_nameable && effects.forgotten.len() < EXPORTED_RANGES => effects.forgotten.push(span),
+                Some(class) if is_shared || is_nameable && class.is_field() => {
+                    self.add_class(&mut effects.forgotten_classes, span.base, class);
+                }
+                _ if is_nameable => {
+                    effects.forgotten.retain(|other| other.base != span.base);
+                    effects.forgotten.push(Span::onward(span.base, -FARTHEST));
+                }
+                _ => {}
+            }
+        }
+        draft.effects.forgotten_below.sort_unstable();
+        draft.effects.forgotten_below.dedup();
+    }
+
+    /// The object itself if callers can name it, or for a dropped connector the nearest that it was loaded from.
+    fn nameable_ancestor(&self, draft: &Draft, mut base: Term) -> Option<Term> {
+        while draft.dropped.contains(&base) {
+            base = self.objects.by_base.get(&base)?.parent?;
+        }
+        self.is_nameable(draft, base).then_some(base)
+    }
+
+    /// What callers cannot see being stored or freed escapes.
+    fn export_escapes(&mut self, draft: &mut Draft, exported: &FxHashSet<Cell>) {
+        let mut bases: Vec<Term> = self.objects.by_base.keys().copied().collect();
+        bases.sort_unstable();
+        let mut unseen: Vec<Term> = Vec::new();
+        for &base in &bases {
+            let is_visible = self.kind_of(base) == Kind::Input || self.is_nameable(draft, base);
+            let holds = self.objects.by_base[&base].holds.iter();
+            unseen.extend(
+                holds.filter(|(_, cell)| is_visible && !exported.contains(cell)).map(|(held, _)| *held),
+            );
+        }
+        for step in self.memory.steps.values() {
+            if let Event::Write { cell, .. } = step.event
+                && matches!(cell.slot(), pdg::Slot::State(_))
+                && !exported.contains(&cell)
+                && (self.kind_of(cell.base) == Kind::Input || self.is_nameable(draft, cell.base))
+            {
+                unseen.push(cell.base);
+            }
+        }
+        unseen.into_iter().for_each(|base| self.escape(base, Term::TRUE));
+        let mut bases: Vec<Term> = self.objects.by_base.keys().copied().collect();
+        bases.sort_unstable();
+        for base in bases {
+            let Some(named) =
+                self.nameable_ancestor(draft, base).filter(|_| self.kind_of(base) != Kind::Opaque)
+            else {
+                continue;
+            };
+            let object = &self.objects.by_base[&base];
+            let contents = object.contents_escape.filter(|_| object.escapes != Some(Term::TRUE));
+            for (when, contents_only) in [(object.escapes, named != base), (contents, true)] {
+                let Some(mut when) = when else { continue };
+                if self.terms.weight(when) > RETURNS_WEIGHT || draft.effects.escapes.len() > EXPORTED_RANGES {
+                    when = Term::TRUE;
+                }
+                let escapes = &mut draft.effects.escapes;
+                match escapes
+                    .iter_mut()
+                    .find(|other| (other.base, other.contents_only) == (named, contents_only))
+                {
+                    Some(other) => other.when = self.terms.or(other.when, when),
+                    None => escapes.push(Escape { base: named, when, contents_only }),
+                }
+            }
+        }
+    }
+}
+
+impl Draft {
+    fn new(throws: Term, dropped: FxHashSet<Term>) -> Draft {
+        let effects = Effects {
+            output_classes: Vec::new(),
+            output_targets: SecondaryMap::new(),
+            allocated: Vec::new(),
+            zeroed: Vec::new(),
+            forgotten: Vec::new(),
+            forgotten_below: Vec::new(),
+            forgotten_classes: None,
+            escapes: Vec::new(),
+            completes: Term::TRUE,
+            throws,
+        };
+        Draft { outputs: PrimaryMap::new(), effects, exit: GuardId::ENTRY, handed_back: Vec::new(), dropped }
+    }
+}

@@ -1,0 +1,366 @@
+//! Calls of functions that have a model.
+
+use ir::{Comparison, Type};
+use models::{Model, Primitive, Returns};
+use pdg::{Cause, FunctionId, MarkKind, Slot, Term, UseKind};
+
+use super::call::Invocation;
+use super::escape::{ALLOCATED, FREED};
+use super::memory::{FARTHEST, Version};
+use super::pointers::{Kind, Target};
+use super::uses::Operand;
+use super::{Builder, Outcome, Repeat, Values};
+use crate::class::Class;
+
+/// A tainted size counts as bounded up to here, where the size of the destination is not known.
+const BOUNDED_SIZE: u64 = 1 << 20;
+
+impl Builder<'_> {
+    pub(super) fn call_model(&mut self, id: FunctionId, model: &Model, call: &Invocation) -> Outcome {
+        self.use_arguments(model, call);
+        let taint = self.world.options.taint.then(|| self.use_taint(model, call));
+        if model.never_returns {
+            return if model.throws { self.throw(model, call) } else { Outcome::default() };
+        }
+        let epoch = self.reading_epoch(model, call);
+        let key = (model.pure || model.returns == Returns::Static).then(|| (id, call.terms(), epoch));
+        if let Some(values) = key.as_ref().and_then(|key| self.repeated(key)) {
+            return self.returning(values);
+        }
+        self.varies |= key.is_none();
+        let computed = self.change_memory(model, call);
+        let mut result = computed.or_else(|| self.model_result(model, call));
+        if let Some(taint) = taint {
+            result = self.spread_taint(model, call, taint, result);
+        }
+        let values: Values = result.into_iter().collect();
+        if let Some(key) = key {
+            self.repeats.insert(key, Repeat { guard: self.state.guard, values: values.clone() });
+        }
+        let outcome = self.returning(values);
+        if model.throws { self.or_throws(outcome, call) } else { outcome }
+    }
+
+    /// The version of memory that a pure function's result depends on.
+    fn reading_epoch(&mut self, model: &Model, call: &Invocation) -> Version {
+        let read = call.pointers().filter(|(position, _)| model.reads.contains(*position));
+        let bases: Vec<Term> =
+            read.flat_map(|(_, argument)| self.all_targets(argument.term)).map(|it| it.base).collect();
+        if bases.iter().all(|base| self.is_constant_object(*base)) {
+            Version::ENTRY
+        } else if bases.iter().any(|base| matches!(self.kind_of(*base), Kind::Stack | Kind::Heap)) {
+            self.state.memory
+        } else {
+            self.memory.steps[self.state.memory].epoch
+        }
+    }
+
+    fn use_arguments(&mut self, model: &Model, call: &Invocation) {
+        let has_length =
+            model.length.and_then(|position| call.term(position)).map(|length| self.terms.is_nonzero(length));
+        let when = has_length.unwrap_or(Term::TRUE);
+        for (position, argument) in call.pointers() {
+            if model.reads.contains(position) || model.writes.contains(position) {
+                let when = if model.format == Some(position) { Term::TRUE } else { when };
+                if !model.accepts_null.contains(position) {
+                    self.require_non_null(argument, when);
+                }
+                self.require_alive(argument, when);
+            }
+        }
+        for argument in self.printed_strings(model, call) {
+            self.require_alive(argument, Term::TRUE);
+        }
+    }
+
+    /// The arguments that a constant format prints with `%s`.
+    fn printed_strings(&mut self, model: &Model, call: &Invocation) -> Vec<Operand> {
+        let Some(position) = model.format else { return Vec::new() };
+        let Some(format) = call.term(position).and_then(|format| self.constant_string(format)) else {
+            return Vec::new();
+        };
+        let strings = string_conversions(format);
+        let printed = call
+            .pointers()
+            .filter(|(own, _)| own.checked_sub(position + 1).is_some_and(|n| strings.contains(&n)));
+        printed.map(|(_, argument)| argument).collect()
+    }
+
+    /// Gives the result, if a primitive computes it.
+    fn change_memory(&mut self, model: &Model, call: &Invocation) -> Option<Term> {
+        let length = model.length.and_then(|position| self.terms.value_of(call.term(position)?));
+        match model.primitive {
+            Some(Primitive::Copy) => {
+                let (destination, source) = (self.targets(call.term(0)?), self.targets(call.term(1)?));
+                self.copy(&destination, &source, length);
+            }
+            Some(Primitive::Fill) if self.terms.value_of(call.term(1)?) == Some(0) => {
+                self.fill(call.term(0)?, length)
+            }
+            Some(Primitive::Zero) => self.fill(call.term(0)?, length),
+            Some(Primitive::DynamicCast) => return Some(self.dynamic_cast(call.term(0)?, call.term(2)?)),
+            Some(Primitive::SetJump) => return Some(self.set_jump(self.bits_of(call.result))),
+            Some(Primitive::StringLength) => {
+                let length = self.constant_string(call.term(0)?)?.len();
+                return Some(self.terms.constant(length as u64, self.bits_of(call.result)));
+            }
+            Some(Primitive::StringCompare) => {
+                self.sensitive.extend([call.term(0)?, call.term(1)?]);
+                let most = if model.length.is_some() { length? as usize } else { usize::MAX };
+                let (left, right) =
+                    (self.constant_string(call.term(0)?)?, self.constant_string(call.term(1)?)?);
+                let order = left.iter().take(most).cmp(right.iter().take(most));
+                return Some(self.terms.constant(order as i64 as u64, self.bits_of(call.result)));
+            }
+            _ => {
+                // A length may count items of any size, so only that of a fill is one in bytes.
+                let bytes = length.filter(|_| model.primitive == Some(Primitive::Fill));
+                for (_, argument) in call.pointers().filter(|(position, _)| model.writes.contains(*position))
+                {
+                    let targets = self.targets(argument.term);
+                    self.forget_at(&targets, 0, bytes, Cause::External);
+                }
+            }
+        }
+        for (position, argument) in call.pointers() {
+            if model.frees.contains(position) {
+                self.free(argument, Term::TRUE);
+            }
+            if model.takes_ownership.contains(position) {
+                self.escape_pointee(argument.term, Term::TRUE);
+            }
+        }
+        if model.opaque {
+            self.hand_over(call);
+        }
+        None
+    }
+
+    /// A fill of unknown length from the start of a new object is taken to cover it.
+    fn fill(&mut self, pointer: Term, length: Option<u64>) {
+        let targets = self.targets(pointer);
+        let is_new = |target: &Target| target.offset == 0 && self.kind_of(target.base) == Kind::Heap;
+        if length.is_none() && !targets.iter().all(is_new) {
+            return self.forget_at(&targets, 0, None, Cause::Memory);
+        }
+        let null = self.null(MarkKind::Zeroed);
+        self.zero(
+            &targets,
+            0,
+            length.map_or(FARTHEST, |length| length.min(FARTHEST as u64) as i64),
+            null,
+            Term::TRUE,
+        );
+    }
+
+    fn free(&mut self, argument: Operand, condition: Term) {
+        let is_object = self.terms.is_nonzero(argument.term);
+        let targets = self.targets(argument.term);
+        let state = self.load_ghost(&targets, Slot::State);
+        if self.may_be_freed(state) {
+            self.add_use(UseKind::Release, state, argument, is_object);
+        }
+        let freed = self.terms.constant(FREED, 8);
+        let freed = self.mark(MarkKind::Freed, freed);
+        for target in targets {
+            let when = self.terms.and(condition, target.when);
+            let is_known = self.kind_of(target.base) == Kind::Heap;
+            let is_object =
+                if is_known || self.guards.decide(&self.terms, self.state.guard, is_object) == Some(true) {
+                    Term::TRUE
+                } else {
+                    is_object
+                };
+            let when = self.terms.and(when, is_object);
+            self.store_ghost(target.base, Slot::State, freed, when);
+        }
+    }
+
+    fn model_result(&mut self, model: &Model, call: &Invocation) -> Option<Term> {
+        let cause = if model.allocates { Cause::Failure } else { Cause::External };
+        let succeeds = if model.may_return_null { self.terms.unknown(cause, 1) } else { Term::TRUE };
+        if let Some(position) = model.allocates_into.filter(|_| model.allocates) {
+            return self.allocate_into(model, call, call.term(position)?);
+        }
+        let value = match (call.result, model.returns) {
+            (Type::Void, _) => return None,
+            (Type::Pointer, _) if model.allocates => self.allocate(model, call, succeeds),
+            (_, Returns::Argument(position)) => call.term(position)?,
+            (Type::Pointer, Returns::Inside(position)) => {
+                let (whole, distance) = (call.term(position)?, self.unknown_pointer(Cause::External));
+                let whole = self.terms.resize(whole, self.pointer_bits);
+                self.terms.offset(whole, distance)
+            }
+            (Type::Pointer, Returns::Static) => self.new_object(Kind::Volatile, None),
+            (Type::Pointer, _) if model.may_return_null || model.never_returns_null => {
+                self.new_object(Kind::Opaque, None)
+            }
+            (ty, _) => {
+                let is_input = model.taint.source_result || !model.taint.source_arguments.is_empty();
+                self.terms.unknown(if is_input { Cause::Choice } else { Cause::External }, self.bits_of(ty))
+            }
+        };
+        if succeeds == Term::TRUE || self.terms.bits(value) != self.pointer_bits {
+            return Some(value);
+        }
+        let null = self.null(MarkKind::Failure);
+        Some(self.terms.select(succeeds, value, null))
+    }
+
+    fn allocate(&mut self, model: &Model, call: &Invocation, succeeds: Term) -> Term {
+        let given = model.allocates_unless.and_then(|position| call.term(position));
+        let given = given.map(|given| self.terms.resize(given, self.pointer_bits));
+        let is_needed = given.map_or(Term::TRUE, |given| self.terms.equals(given, 0));
+        let size = match call.arguments[..] {
+            [only] if call.pointers().next().is_none() => self.terms.value_of(only.term),
+            _ => None,
+        };
+        let object = self.new_object(Kind::Heap, size);
+        let allocated = self.terms.constant(ALLOCATED, 8);
+        let (allocated, when) =
+            (self.mark(MarkKind::Allocated, allocated), self.terms.and(succeeds, is_needed));
+        self.mark_of(allocated).object = Some(object);
+        self.store_ghost(object, Slot::State, allocated, when);
+        let whole = self.all_targets(object);
+        if model.zeroed {
+            let null = self.null(MarkKind::Zeroed);
+            self.zero(&whole, 0, FARTHEST, null, Term::TRUE);
+        } else if call.pointers().next().is_some() {
+            self.forget_at(&whole, 0, None, Cause::External);
+        }
+        if let Some(&old) = model.reallocates.and_then(|position| call.arguments.get(position)) {
+            self.targets(old.term)
+                .iter()
+                .for_each(|target| self.escape_contents_here(target.base, target.when));
+            self.free(old, succeeds);
+        }
+        given.map_or(object, |given| self.terms.select(is_needed, object, given))
+    }
+
+    /// Such a function tells of failure by its result, in no common way, so it is taken to succeed.
+    fn allocate_into(&mut self, model: &Model, call: &Invocation, place: Term) -> Option<Term> {
+        let result = (call.result != Type::Void)
+            .then(|| self.terms.unknown(Cause::External, self.bits_of(call.result)));
+        let object = self.allocate(model, call, Term::TRUE);
+        let targets = self.targets(place);
+        self.store(&targets, 0, Class::plain(true), object);
+        // Zero is success for all of them; for any other result the object may not exist.
+        let may_have_failed = result.map_or(Term::FALSE, |result| self.terms.is_nonzero(result));
+        self.escape_here(object, may_have_failed);
+        result
+    }
+
+    fn taint_of(&mut self, argument: Operand, is_pointer: bool) -> Term {
+        if !is_pointer {
+            return argument.term;
+        }
+        let targets = self.targets(argument.term);
+        self.load_ghost(&targets, Slot::Taint)
+    }
+
+    /// Adds the call's sinks, and gives the taint that passes through it.
+    fn use_taint(&mut self, model: &Model, call: &Invocation) -> Term {
+        let mut passed = self.terms.constant(0, 8);
+        for (position, &argument) in call.arguments.iter().enumerate() {
+            let is_pointer = call.pointers().any(|(own, _)| own == position);
+            let taint = self.taint_of(argument, is_pointer);
+            if model.taint.passes.contains(position) {
+                // A number that is printed into a string can neither add a command nor a conversion.
+                passed =
+                    if is_pointer || model.format.is_none() { self.carry(passed, taint) } else { passed };
+            }
+            for (sinks, kind) in
+                [(model.taint.command_sinks, UseKind::Command), (model.taint.format_sinks, UseKind::Format)]
+            {
+                if sinks.contains(position) {
+                    self.add_use(kind, taint, argument, Term::TRUE);
+                }
+            }
+            if model.taint.size_sinks.contains(position) && !is_pointer {
+                let room = self.terms.constant(self.room_at(model, call), self.terms.bits(taint));
+                let exceeds = self.terms.compare(Comparison::Ult, room, taint);
+                self.add_use(UseKind::Size, taint, argument, exceeds);
+            }
+        }
+        passed
+    }
+
+    /// The bytes that the call may write, as far as the destination tells.
+    fn room_at(&self, model: &Model, call: &Invocation) -> u64 {
+        let known = call.pointers().find(|(position, _)| model.writes.contains(*position)).and_then(
+            |(_, argument)| {
+                let base = self.terms.address_of(argument.term)?;
+                match self.terms.node(base) {
+                    pdg::Node::Global(global) => Some(self.world.program.symbols.variable(global)?.size),
+                    _ => self.objects.by_base.get(&base)?.size,
+                }
+            },
+        );
+        known.unwrap_or(BOUNDED_SIZE)
+    }
+
+    fn spread_taint(
+        &mut self,
+        model: &Model,
+        call: &Invocation,
+        passed: Term,
+        result: Option<Term>,
+    ) -> Option<Term> {
+        let clean = self.terms.constant(0, 8);
+        let is_source = model.taint.source_result || !model.taint.source_arguments.is_empty();
+        let source = is_source.then(|| {
+            let one = self.terms.constant(1, 8);
+            self.mark(MarkKind::Tainted, one)
+        });
+        for (position, argument) in call.pointers() {
+            let taint = match source {
+                Some(source) if model.taint.source_arguments.contains(position) => source,
+                _ if model.taint.sanitizes.is_some_and(|cleaned| cleaned.contains(position)) => clean,
+                _ if model.writes.contains(position) && model.taint.sanitizes.is_some() => clean,
+                _ if model.writes.contains(position) => passed,
+                _ => continue,
+            };
+            for target in self.targets(argument.term) {
+                let is_whole = target.offset == 0 && target.index.is_none();
+                if is_whole || model.taint.sanitizes.is_some() {
+                    self.store_ghost(target.base, Slot::Taint, taint, target.when);
+                } else {
+                    self.add_taint(&[target], taint);
+                }
+            }
+        }
+        let taint = source.filter(|_| model.taint.source_result).unwrap_or(passed);
+        if model.taint.sanitizes.is_some() {
+            return result;
+        }
+        if call.result != Type::Pointer {
+            return Some(self.carry(result?, taint));
+        }
+        if !matches!(model.returns, Returns::Argument(_) | Returns::Inside(_)) {
+            let targets = self.targets(result?);
+            self.add_taint(&targets, taint);
+        }
+        result
+    }
+}
+
+/// Which of the arguments after a `printf` format are printed with `%s`.
+fn string_conversions(format: &[u8]) -> Vec<usize> {
+    let (mut strings, mut next, mut in_conversion) = (Vec::new(), 0, false);
+    for &byte in format {
+        match byte {
+            b'%' => in_conversion = !in_conversion,
+            _ if !in_conversion => {}
+            b'$' => return Vec::new(),
+            b'*' => next += 1,
+            b'h' | b'l' | b'L' | b'q' | b'j' | b'z' | b't' => {}
+            b'm' => in_conversion = false,
+            letter if letter.is_ascii_alphabetic() => {
+                strings.extend((letter == b's').then_some(next));
+                (next, in_conversion) = (next + 1, false);
+            }
+            _ => {}
+        }
+    }
+    strings
+}

@@ -1,0 +1,283 @@
+//! Runs the blocks of a body in order, merging the paths that meet at each.
+
+use cranelift_entity::EntityRef;
+use ir::{BlockId, Comparison, Op, Terminator, ValueId};
+use pdg::{At, Cause, FrameId, FunctionId, GuardId, GuardKind, Term};
+use smallvec::SmallVec;
+
+use super::pointers::Kind;
+use super::unroll::Round;
+use super::{Arrival, Builder, Outcome, State, Values};
+use crate::loops::{Item, Nest};
+use crate::program::Code;
+
+/// A switch with more cases is split in halves, which keeps its guards short.
+const CHAINED_CASES: usize = 4;
+
+/// One run of a body: the function's own, or that of a callee which is expanded in it.
+pub struct Walk<'a> {
+    pub function: FunctionId,
+    pub code: Code<'a>,
+    pub nest: &'a Nest,
+    frame: FrameId,
+    /// The term of each value, as of the round that ran last.
+    pub values: Vec<Option<Term>>,
+    /// The scalars that the last call returned.
+    pub results: Values,
+    /// For each block, the paths that have arrived and not yet gone on.
+    pub waiting: Vec<Vec<Arrival>>,
+    /// The loops that are running, outermost first.
+    pub rounds: Vec<Round>,
+    returns: Vec<Arrival>,
+    pub throws: Vec<Arrival>,
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn run_body(
+        &mut self,
+        function: FunctionId,
+        nest: &Nest,
+        frame: FrameId,
+        arguments: &[Term],
+    ) -> Outcome {
+        let code = self.world.program.symbols.code(function).expect("only a function with a body is run");
+        let body = code.body.code;
+        let mut walk = Walk {
+            function,
+            code,
+            nest,
+            frame,
+            values: vec![None; body.values.len()],
+            results: Values::new(),
+            waiting: vec![Vec::new(); body.blocks.len()],
+            rounds: Vec::new(),
+            returns: Vec::new(),
+            throws: Vec::new(),
+        };
+        for (position, (parameter, value)) in body.parameters.iter().zip(body.values.values()).enumerate() {
+            let bits = self.bits_of(value.ty);
+            let mut argument = match arguments.get(position) {
+                Some(argument) => self.terms.resize(*argument, bits),
+                None => self.terms.unknown(Cause::External, bits),
+            };
+            if let Some(bytes) = parameter.copied_bytes.map(u64::from) {
+                let own = self.new_object(Kind::Stack, Some(bytes));
+                let (destination, source) = (self.targets(own), self.targets(argument));
+                self.copy(&destination, &source, Some(bytes));
+                argument = own;
+            }
+            walk.values[position] = Some(argument);
+        }
+        walk.waiting[0].push(Arrival { state: self.state, values: Values::new() });
+        self.stack.push(function);
+        self.run_items(&mut walk, 0);
+        self.stack.pop();
+        Outcome { normal: self.merge(walk.returns), thrown: self.merge(walk.throws) }
+    }
+
+    /// Runs the blocks of one loop once.
+    pub(super) fn run_items(&mut self, walk: &mut Walk, index: usize) {
+        for item in &walk.nest.loops[index].items {
+            match *item {
+                _ if self.is_too_large() => return,
+                Item::Block(block) => self.run_block(walk, block),
+                Item::Loop(inner) => self.run_loop(walk, inner),
+            }
+        }
+    }
+
+    /// One arrival that stands for all of them.
+    pub(super) fn merge(&mut self, mut arrivals: Vec<Arrival>) -> Option<Arrival> {
+        if arrivals.len() <= 1 {
+            return arrivals.pop();
+        }
+        let guards: SmallVec<[GuardId; 4]> = arrivals.iter().map(|arrival| arrival.state.guard).collect();
+        let (guard, selection) = self.guards.join(&mut self.terms, &guards);
+        let memory =
+            self.memory.join(arrivals.iter().map(|arrival| arrival.state.memory).collect(), &selection);
+        let count = arrivals.iter().map(|arrival| arrival.values.len()).min().unwrap_or(0);
+        let values = (0..count).map(|position| {
+            let bits = self.terms.bits(arrivals[0].values[position]);
+            let arms: Values =
+                arrivals.iter().map(|arrival| self.terms.resize(arrival.values[position], bits)).collect();
+            selection.choose(&mut self.terms, arms)
+        });
+        Some(Arrival { values: values.collect(), state: State { guard, memory } })
+    }
+
+    fn step_to(&mut self, walk: &Walk, at: At) {
+        self.point = pdg::Point { frame: walk.frame, at, order: self.point.order + 1 };
+    }
+
+    pub(super) fn run_block(&mut self, walk: &mut Walk, id: BlockId) {
+        let Some(arrival) = self.merge(std::mem::take(&mut walk.waiting[id.index()])) else { return };
+        let block = &walk.code.body.code.blocks[id];
+        self.state = arrival.state;
+        for (phi, value) in block.instructions().zip(&arrival.values) {
+            walk.values[phi.index()] = Some(*value);
+        }
+        let invoked = match block.terminator {
+            Terminator::Invoke { landing, .. } => block
+                .instructions()
+                .rfind(|value| matches!(walk.code.op(*value), Op::Call(_)))
+                .map(|call| (call, landing)),
+            _ => None,
+        };
+        for value in block.instructions().skip(arrival.values.len()) {
+            self.step_to(walk, At::Value(value));
+            let term = match walk.code.op(value) {
+                Op::Call(call) => {
+                    let landing = invoked.filter(|(call, _)| *call == value).map(|(_, landing)| landing);
+                    let outcome = self.call(walk, value, call, landing);
+                    self.step_to(walk, At::Value(value));
+                    if let Some(thrown) = outcome.thrown {
+                        self.state = thrown.state;
+                        match landing {
+                            Some(landing) => self.follow(walk, id, landing),
+                            None => walk.throws.push(thrown),
+                        }
+                    }
+                    let Some(normal) = outcome.normal else { return };
+                    (self.state, walk.results) = (normal.state, normal.values);
+                    let bits = self.bits_of(walk.code.body.code.values[value].ty);
+                    match walk.results.first() {
+                        Some(result) => self.terms.resize(*result, bits),
+                        None if walk.code.body.code.values[value].ty == ir::Type::Void => Term::FALSE,
+                        None => self.terms.unknown(Cause::External, bits),
+                    }
+                }
+                _ => self.evaluate(walk, id, value),
+            };
+            walk.values[value.index()] = Some(term);
+        }
+        self.step_to(walk, At::End(id));
+        self.run_terminator(walk, id, &block.terminator);
+    }
+
+    fn run_terminator(&mut self, walk: &mut Walk, id: BlockId, terminator: &Terminator) {
+        let point = self.point;
+        match *terminator {
+            Terminator::Jump(next) | Terminator::Invoke { normal: next, .. } => self.follow(walk, id, next),
+            Terminator::Branch { condition: tested, then, otherwise } => {
+                let condition = self.plain_value(walk, tested);
+                let condition = self.terms.resize(condition, 1);
+                let leaves = |block: BlockId| {
+                    walk.rounds.last().is_some_and(|round| !walk.nest.contains(round.index, block))
+                };
+                let ends_loop = leaves(then) || leaves(otherwise);
+                if ends_loop && self.terms.value_of(condition).is_some() {
+                    walk.note_decided_exit(tested);
+                }
+                let kinds = [true, false].map(|taken| GuardKind::Branch { point, taken, ends_loop });
+                let guards = self.guards.split(&mut self.terms, self.state.guard, condition, kinds);
+                guards
+                    .into_iter()
+                    .zip([then, otherwise])
+                    .for_each(|(guard, next)| self.follow_if(walk, guard, id, next));
+            }
+            Terminator::Switch { value, ref cases, default } => {
+                let value = self.plain_value(walk, value);
+                let mut cases = cases.to_vec();
+                cases.sort_unstable();
+                self.run_cases(walk, id, value, &cases, default);
+            }
+            Terminator::AnyOf(ref targets) => {
+                let mut targets = targets.to_vec();
+                targets.sort_unstable();
+                targets.dedup();
+                let Some(default) = targets.pop() else { return };
+                let choice = self.terms.unknown(Cause::External, 32);
+                self.run_cases(walk, id, choice, &(0..).zip(targets).collect::<Vec<_>>(), default);
+            }
+            Terminator::Return(ref values) => {
+                let values = values.iter().map(|value| self.value(walk, *value)).collect();
+                self.note_departure(walk);
+                walk.returns.push(Arrival { state: self.state, values });
+            }
+            Terminator::Resume => {
+                self.note_departure(walk);
+                walk.throws.push(Arrival { state: self.state, values: Values::new() });
+            }
+            Terminator::Unreachable => self.may_stop = true,
+        }
+    }
+
+    fn run_cases(
+        &mut self,
+        walk: &mut Walk,
+        from: BlockId,
+        value: Term,
+        cases: &[(u64, BlockId)],
+        default: BlockId,
+    ) {
+        let parent = self.state.guard;
+        if cases.len() > CHAINED_CASES {
+            let (lower, upper) = cases.split_at(cases.len() / 2);
+            let middle = self.terms.constant(upper[0].0, self.terms.bits(value));
+            let is_lower = self.terms.compare(Comparison::Ult, value, middle);
+            let guards = self.guards.split(&mut self.terms, parent, is_lower, [GuardKind::Implicit; 2]);
+            for (guard, half) in guards.into_iter().zip([lower, upper]) {
+                if let Some(guard) = guard {
+                    self.state.guard = guard;
+                    self.run_cases(walk, from, value, half, default);
+                }
+            }
+            return;
+        }
+        let mut rest = Some(parent);
+        for &(case, next) in cases {
+            let Some(parent) = rest else { return };
+            let matches = self.terms.equals(value, case);
+            let kinds = [GuardKind::Case { point: self.point, value: case }, GuardKind::Implicit];
+            let [matched, unmatched] = self.guards.split(&mut self.terms, parent, matches, kinds);
+            self.follow_if(walk, matched, from, next);
+            rest = unmatched;
+        }
+        self.follow_if(walk, rest, from, default);
+    }
+
+    fn follow_if(&mut self, walk: &mut Walk, guard: Option<GuardId>, from: BlockId, to: BlockId) {
+        if let Some(guard) = guard {
+            self.state.guard = guard;
+            self.follow(walk, from, to);
+        }
+    }
+
+    fn follow(&mut self, walk: &mut Walk, from: BlockId, to: BlockId) {
+        for round in walk.rounds.iter_mut().rev().take_while(|round| !walk.nest.contains(round.index, to)) {
+            if round.is_trial {
+                return;
+            }
+            round.exits.push(self.state.guard);
+        }
+        let code = walk.code;
+        let target = &code.body.code.blocks[to];
+        let mut values = Values::new();
+        for phi in target.instructions() {
+            let Op::Phi(entries) = code.op(phi) else { break };
+            let bits = self.bits_of(code.body.code.values[phi].ty);
+            let value = match incoming(entries, from) {
+                Some(value) => self.value(walk, value),
+                None => self.terms.unknown(Cause::Undefined, bits),
+            };
+            values.push(self.terms.resize(value, bits));
+        }
+        // A `return` statement is a jump to the function's one returning block.
+        if matches!(target.terminator, Terminator::Return(_)) && target.values.len() == values.len() {
+            self.note_departure(walk);
+        }
+        walk.waiting[to.index()].push(Arrival { state: self.state, values });
+    }
+
+    pub(super) fn note_departure(&mut self, walk: &Walk) {
+        if walk.frame == FrameId::OWN && !self.in_trial {
+            self.departures.push((self.state.guard, self.point));
+        }
+    }
+}
+
+fn incoming(entries: &[(BlockId, ValueId)], from: BlockId) -> Option<ValueId> {
+    // The entries of a wide phi are nearly always in the order of the blocks.
+    let guess = entries.binary_search_by_key(&from, |(block, _)| *block).ok();
+    guess.or_else(|| entries.iter().position(|(block, _)| *block == from)).map(|position| entries[position].1)
+}

@@ -1,0 +1,274 @@
+//! The call graph, and the order in which functions are built. A call to a later function is a cut call.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use ir::{Linkage, Op};
+use pdg::{Callers, FunctionId};
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::indirect::Targets;
+use super::symbols::{Entity, Symbols};
+
+/// From the firmest to the loosest; cycles are cut at the loosest edges first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Link {
+    Direct,
+    Indirect,
+    /// The address is taken, so a call of it may come to light while the graph is built.
+    Mention,
+}
+
+#[derive(Clone, Default)]
+struct Facts {
+    /// The place in the order, from 1; 0 for a function that is not built.
+    rank: u32,
+    /// How many functions its cycle of direct calls has; 0 if it is in none.
+    cycle: u32,
+    address_taken: bool,
+    is_root: bool,
+    callers: Vec<FunctionId>,
+}
+
+pub struct CallGraph {
+    /// The functions to build.
+    pub order: Vec<FunctionId>,
+    /// Functions and globals in strongly connected components, each after those that it links to.
+    pub components: Vec<Vec<Entity>>,
+    functions: usize,
+    links: Vec<Vec<(Entity, Link)>>,
+    facts: SecondaryMap<FunctionId, Facts>,
+}
+
+impl CallGraph {
+    pub fn new(symbols: &Symbols, indirect: &Targets) -> CallGraph {
+        let functions = symbols.functions.keys().map(Entity::Function);
+        let entities: Vec<Entity> = functions.chain(symbols.globals.keys().map(Entity::Global)).collect();
+        let mut graph = CallGraph {
+            order: Vec::new(),
+            components: Vec::new(),
+            functions: symbols.functions.len(),
+            links: entities.par_iter().map(|&entity| links_from(symbols, indirect, entity)).collect(),
+            facts: SecondaryMap::new(),
+        };
+        let needed = graph.needed(symbols, &entities);
+        graph.components = graph.components_of(&needed, Link::Mention);
+        for component in graph.components.clone() {
+            graph.place(symbols, &component, Link::Mention);
+        }
+        graph.note_callers(symbols, &needed);
+        graph
+    }
+
+    pub fn index(&self, entity: Entity) -> usize {
+        match entity {
+            Entity::Function(function) => function.index(),
+            Entity::Global(global) => self.functions + global.index(),
+        }
+    }
+
+    pub fn links(&self, entity: Entity) -> &[(Entity, Link)] {
+        &self.links[self.index(entity)]
+    }
+
+    /// Library code and inline functions are built only where the program's own code leads to them.
+    fn needed(&self, symbols: &Symbols, entities: &[Entity]) -> Vec<Entity> {
+        let is_own = |entity: &Entity| match *entity {
+            Entity::Function(function) => {
+                let function = &symbols.functions[function];
+                function.body.is_some()
+                    && !function.in_system_header
+                    && function.symbol.linkage != Linkage::Inline
+            }
+            Entity::Global(global) => (symbols.globals[global].public.definition)
+                .is_some_and(|(unit, variable)| unit.symbols[variable.symbol].linkage != Linkage::Inline),
+        };
+        let mut pending: Vec<Entity> = entities.iter().copied().filter(is_own).collect();
+        let mut reached = vec![false; entities.len()];
+        while let Some(entity) = pending.pop() {
+            if !std::mem::replace(&mut reached[self.index(entity)], true) {
+                pending.extend(self.links(entity).iter().map(|(target, _)| *target));
+            }
+        }
+        entities.iter().copied().filter(|entity| reached[self.index(*entity)]).collect()
+    }
+
+    /// The components among `members`, by links up to `loosest`; callees come first.
+    fn components_of(&self, members: &[Entity], loosest: Link) -> Vec<Vec<Entity>> {
+        let mut graph: DiGraph<Entity, ()> = DiGraph::with_capacity(members.len(), members.len());
+        let nodes: FxHashMap<Entity, NodeIndex> =
+            members.iter().map(|&member| (member, graph.add_node(member))).collect();
+        for member in members {
+            let targets = self.links(*member).iter().filter(|(_, link)| *link <= loosest);
+            for target in targets.filter_map(|(target, _)| nodes.get(target)) {
+                graph.add_edge(nodes[member], *target, ());
+            }
+        }
+        kosaraju_scc(&graph)
+            .into_iter()
+            .map(|nodes| nodes.into_iter().map(|node| graph[node]).collect())
+            .collect()
+    }
+
+    /// Orders a component that links up to `loosest` hold together.
+    fn place(&mut self, symbols: &Symbols, component: &[Entity], loosest: Link) {
+        let firmer = match loosest {
+            Link::Mention => Link::Indirect,
+            _ => Link::Direct,
+        };
+        if component.len() > 1 && loosest != Link::Direct {
+            // Seeding with the looser order keeps most of the loose links pointing backward too.
+            let seed = self.postorder(component, loosest);
+            let parts = self.components_of(&seed, firmer);
+            let part_of: FxHashMap<Entity, usize> = parts
+                .iter()
+                .enumerate()
+                .flat_map(|(index, part)| part.iter().map(move |&one| (one, index)))
+                .collect();
+            let mut remaining: Vec<usize> = parts.iter().map(Vec::len).collect();
+            for member in self.postorder(&seed, firmer) {
+                let part = part_of[&member];
+                remaining[part] -= 1;
+                if remaining[part] == 0 {
+                    self.place(symbols, &parts[part], firmer);
+                }
+            }
+            return;
+        }
+        let recursive =
+            component.len() > 1 || self.links(component[0]).contains(&(component[0], Link::Direct));
+        for entity in self.postorder(component, Link::Direct) {
+            if let Entity::Function(function) = entity
+                && symbols.functions[function].body.is_some()
+            {
+                self.order.push(function);
+                self.facts[function].rank = self.order.len() as u32;
+                self.facts[function].cycle = if recursive { component.len() as u32 } else { 0 };
+            }
+        }
+    }
+
+    fn postorder(&self, members: &[Entity], loosest: Link) -> Vec<Entity> {
+        if members.len() == 1 {
+            return members.to_vec();
+        }
+        let mut unvisited: rustc_hash::FxHashSet<Entity> = members.iter().copied().collect();
+        let mut order = Vec::with_capacity(members.len());
+        for &start in members {
+            let mut stack =
+                Vec::from_iter(unvisited.remove(&start).then(|| (start, self.links(start).iter())));
+            while let Some((entity, links)) = stack.last_mut() {
+                match links.find(|(target, link)| *link <= loosest && unvisited.remove(target)) {
+                    Some(&(target, _)) => stack.push((target, self.links(target).iter())),
+                    None => {
+                        order.push(*entity);
+                        stack.pop();
+                    }
+                }
+            }
+        }
+        order
+    }
+
+    fn note_callers(&mut self, symbols: &Symbols, needed: &[Entity]) {
+        for &from in needed {
+            for &(target, link) in &self.links[self.index(from)] {
+                match (from, target, link) {
+                    (_, Entity::Function(target), Link::Mention) => self.facts[target].address_taken = true,
+                    (Entity::Function(caller), Entity::Function(callee), _) if caller != callee => {
+                        self.facts[callee].callers.push(caller);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        for &function in &self.order {
+            let facts = &mut self.facts[function];
+            facts.is_root = facts.callers.is_empty() && !facts.address_taken
+                || symbols.functions[function].name == "main";
+        }
+    }
+
+    pub fn rank(&self, function: FunctionId) -> u32 {
+        self.facts[function].rank
+    }
+
+    /// Whether `caller` may use the graph of `callee`.
+    pub fn precedes(&self, callee: FunctionId, caller: FunctionId) -> bool {
+        (1..self.facts[caller].rank).contains(&self.facts[callee].rank)
+    }
+
+    pub fn callees(&self, function: FunctionId) -> impl Iterator<Item = FunctionId> + '_ {
+        self.links(Entity::Function(function)).iter().filter_map(|link| match link {
+            (Entity::Function(callee), Link::Direct | Link::Indirect) => Some(*callee),
+            _ => None,
+        })
+    }
+
+    pub fn earlier_callees(&self, function: FunctionId) -> impl Iterator<Item = FunctionId> + '_ {
+        self.callees(function).filter(move |callee| self.precedes(*callee, function))
+    }
+
+    pub fn cycle_size(&self, function: FunctionId) -> usize {
+        self.facts[function].cycle as usize
+    }
+
+    pub fn is_root(&self, function: FunctionId) -> bool {
+        self.facts[function].is_root
+    }
+
+    pub fn is_address_taken(&self, function: FunctionId) -> bool {
+        self.facts[function].address_taken
+    }
+
+    /// Who calls a function that no graph has a site for.
+    pub fn callers_without_sites(
+        &self,
+        function: FunctionId,
+        has_graph: impl Fn(FunctionId) -> bool,
+    ) -> Callers {
+        let facts = &self.facts[function];
+        let follows = |caller: &FunctionId| self.precedes(function, *caller) && has_graph(*caller);
+        if facts.is_root {
+            Callers::Root
+        } else if facts.address_taken || !facts.callers.iter().all(follows) {
+            Callers::Unknown
+        } else {
+            // Each of its calls lies in code that cannot run.
+            Callers::Known(Vec::new())
+        }
+    }
+}
+
+fn links_from(symbols: &Symbols, indirect: &Targets, entity: Entity) -> Vec<(Entity, Link)> {
+    let mut links = Vec::new();
+    match entity {
+        Entity::Global(global) => {
+            links.extend(symbols.initial_targets(global).map(|target| (target, Link::Mention)))
+        }
+        Entity::Function(function) => {
+            let Some(code) = symbols.code(function) else { return links };
+            for (id, op) in code.ops() {
+                match op {
+                    Op::Address { symbol, .. } => links.push((code.entity(*symbol), Link::Mention)),
+                    Op::Call(call) => {
+                        links.extend(
+                            code.direct_callee(call).map(|callee| (Entity::Function(callee), Link::Direct)),
+                        );
+                        if let ir::Callee::Indirect(_) = call.callee {
+                            let targets =
+                                indirect.of(function, id).into_iter().flat_map(|found| &found.functions);
+                            links.extend(targets.map(|callee| (Entity::Function(*callee), Link::Indirect)));
+                        }
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+    links.sort_unstable();
+    links.dedup();
+    links.shrink_to_fit();
+    links
+}

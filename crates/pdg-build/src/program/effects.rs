@@ -1,0 +1,133 @@
+//! What a function may do, judged from its instructions alone. A cut call knows no more of its callee.
+
+use std::sync::Arc;
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use ir::{BlockId, Op, Terminator};
+use pdg::FunctionId;
+use rayon::prelude::*;
+
+use super::call_graph::CallGraph;
+use super::symbols::{Code, Entity, Symbols};
+use crate::class::{Class, ClassSet};
+
+/// Facts travel this many times around a recursive cycle.
+const CYCLE_ROUNDS: usize = 3;
+
+#[derive(Clone, Default)]
+pub struct Effect {
+    /// What it and its callees write.
+    pub writes: Option<Arc<ClassSet>>,
+    pub never_returns: bool,
+    /// A null literal, its own or a callee's, reaches its result.
+    pub returns_null: bool,
+}
+
+pub struct Effects {
+    pub of: SecondaryMap<FunctionId, Effect>,
+}
+
+impl Effects {
+    pub fn new(symbols: &Symbols, calls: &CallGraph) -> Effects {
+        let mut effects = Effects { of: SecondaryMap::with_capacity(symbols.functions.len()) };
+        for (id, function) in &symbols.functions {
+            effects.of[id].never_returns =
+                function.symbol.never_returns || function.model.is_some_and(|model| model.never_returns);
+        }
+        let own: Vec<Option<Arc<ClassSet>>> =
+            calls.order.par_iter().map(|&function| own_writes(symbols, symbols.code(function)?)).collect();
+        calls.order.iter().zip(own).for_each(|(&function, writes)| effects.of[function].writes = writes);
+        for component in &calls.components {
+            let members = component.iter().filter_map(|entity| match *entity {
+                Entity::Function(function) => Some((function, symbols.code(function)?)),
+                Entity::Global(_) => None,
+            });
+            let mut members: Vec<(FunctionId, Code)> = members.collect();
+            members.sort_by_key(|(function, _)| calls.rank(*function));
+            for _ in 0..if members.len() > 1 { CYCLE_ROUNDS } else { 1 } {
+                members.iter().for_each(|&(function, code)| effects.update(calls, function, code));
+            }
+        }
+        effects
+    }
+
+    fn update(&mut self, calls: &CallGraph, function: FunctionId, code: Code) {
+        let mut writes = self.of[function].writes.clone();
+        for more in calls.callees(function).filter_map(|callee| self.of[callee].writes.as_ref()) {
+            ClassSet::unite(&mut writes, more);
+        }
+        let mut returns_null = false;
+        for value in code.returned().filter(|value| code.is_pointer(*value)) {
+            code.for_each_choice(value, |choice| {
+                returns_null |= match code.op(choice) {
+                    Op::Constant(0) => true,
+                    Op::Call(call) => {
+                        code.direct_callee(call).is_some_and(|callee| self.of[callee].returns_null)
+                    }
+                    _ => false,
+                };
+            });
+        }
+        let never_returns = self.of[function].never_returns || !self.can_return(code);
+        self.of[function] = Effect { writes, never_returns, returns_null };
+    }
+
+    fn can_return(&self, code: Code) -> bool {
+        let blocks = &code.body.code.blocks;
+        let mut seen = vec![false; blocks.len()];
+        let mut pending = vec![BlockId::new(0)];
+        while let Some(id) = pending.pop() {
+            if std::mem::replace(&mut seen[id.index()], true) {
+                continue;
+            }
+            let stops = blocks[id].instructions().any(|value| match code.op(value) {
+                Op::Call(call) => {
+                    code.direct_callee(call).is_some_and(|callee| self.of[callee].never_returns)
+                }
+                _ => false,
+            });
+            match &blocks[id].terminator {
+                Terminator::Invoke { landing, .. } if stops => pending.push(*landing),
+                _ if stops => {}
+                Terminator::Return(_) => return true,
+                terminator => terminator.for_each_successor(|next| pending.push(next)),
+            }
+        }
+        false
+    }
+}
+
+fn own_writes(symbols: &Symbols, code: Code) -> Option<Arc<ClassSet>> {
+    let mut writes = ClassSet::EMPTY;
+    let mut write = |address: ir::ValueId, class: Class| match code.global_at(address) {
+        Some(global) => writes.insert_global(global),
+        None if matches!(code.op(code.body.root_pointer(address)), Op::Local { .. }) => {}
+        None => writes.insert(class),
+    };
+    for (_, op) in code.ops() {
+        match op {
+            Op::Store { address, value } => write(*address, code.class(*address, *value)),
+            Op::Call(call) => {
+                let callee = code.direct_callee(call).map(|callee| &symbols.functions[callee]);
+                for (position, &argument) in
+                    call.arguments.iter().enumerate().filter(|(_, it)| code.is_pointer(**it))
+                {
+                    let has_body = callee.is_some_and(|callee| callee.body.is_some());
+                    let model = callee.and_then(|callee| callee.model);
+                    if model.is_some_and(|model| !model.opaque && !model.writes.contains(position)) {
+                        continue;
+                    }
+                    // A callee that gets the address of a field or a global writes it under another class.
+                    if code.body.field_of(argument).is_some() || code.global_at(argument).is_some() {
+                        write(argument, code.class(argument, argument));
+                    }
+                    if !has_body {
+                        write(argument, Class::ANY);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+    (writes != ClassSet::EMPTY).then(|| Arc::new(writes))
+}

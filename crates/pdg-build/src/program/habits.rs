@@ -1,0 +1,99 @@
+//! How often the program tests each function's result and each field for null, as evidence for ranking.
+
+use cranelift_entity::{EntityRef, SecondaryMap};
+use ir::{Comparison, FieldId, Op, ValueId};
+use pdg::{FunctionId, Habit};
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::symbols::{Code, Symbols};
+
+#[derive(Default)]
+pub struct Habits<'p> {
+    pub results: SecondaryMap<FunctionId, Habit>,
+    pub fields: FxHashMap<(&'p str, u32), Habit>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Subject {
+    Result(FunctionId),
+    Field(FieldId),
+}
+
+impl<'p> Habits<'p> {
+    pub fn new(symbols: &Symbols<'p>) -> Habits<'p> {
+        let functions: Vec<FunctionId> = symbols.functions.keys().collect();
+        let votes: Vec<Vec<(Subject, bool)>> = functions
+            .par_iter()
+            .map(|&function| symbols.code(function).map(votes_in).unwrap_or_default())
+            .collect();
+        let mut habits = Habits::default();
+        for (function, votes) in symbols.functions.values().zip(votes) {
+            let Some(body) = function.body else { continue };
+            for (subject, tested) in votes {
+                let habit = match subject {
+                    Subject::Result(callee) => &mut habits.results[callee],
+                    Subject::Field(field) => {
+                        let field = &body.unit.fields[field];
+                        habits.fields.entry((&field.owner, field.offset)).or_default()
+                    }
+                };
+                *(if tested { &mut habit.tested } else { &mut habit.trusted }) += 1;
+            }
+        }
+        habits
+    }
+}
+
+/// One vote for each call and for each field that the function tests or dereferences: true for a test.
+fn votes_in(code: Code) -> Vec<(Subject, bool)> {
+    let count = code.body.code.values.len();
+    let (mut tested, mut dereferenced) = (vec![false; count], vec![false; count]);
+    let is_null = |value: ValueId| code.is_pointer(value) && matches!(code.op(value), Op::Constant(0));
+    let note = |seen: &mut [bool], pointer: ValueId| {
+        if !std::mem::replace(&mut seen[pointer.index()], true) {
+            code.for_each_choice(pointer, |choice| seen[choice.index()] = true);
+        }
+    };
+    for (_, op) in code.ops() {
+        match *op {
+            Op::Compare(Comparison::Eq | Comparison::Ne, left, right) if is_null(left) || is_null(right) => {
+                note(&mut tested, if is_null(left) { right } else { left });
+            }
+            Op::Load { address, .. } | Op::Store { address, .. } => {
+                note(&mut dereferenced, code.body.root_pointer(address));
+            }
+            Op::Call(ref call) => {
+                let declared =
+                    call.arguments.iter().take(32).enumerate().filter(|(n, _)| call.non_null >> n & 1 == 1);
+                declared.for_each(|(_, argument)| note(&mut dereferenced, code.body.root_pointer(*argument)));
+            }
+            _ => {}
+        }
+    }
+    let mut fields: FxHashMap<FieldId, bool> = FxHashMap::default();
+    let mut tested_globals = FxHashSet::default();
+    for (id, op) in code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]) {
+        let Op::Load { address, .. } = *op else { continue };
+        match code.body.field_of(address) {
+            Some(field) => *fields.entry(field).or_default() |= tested[id.index()],
+            None if tested[id.index()] => tested_globals.extend(code.global_at(address)),
+            None => {}
+        }
+    }
+    // `s->p = f(); if (!s->p)` tests the result of `f`.
+    for (_, op) in code.ops() {
+        if let Op::Store { address, value } = *op {
+            tested[value.index()] |= match code.body.field_of(address) {
+                Some(field) => fields.get(&field) == Some(&true),
+                None => code.global_at(address).is_some_and(|global| tested_globals.contains(&global)),
+            };
+        }
+    }
+    let results =
+        code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]).filter_map(|(id, op)| {
+            let Op::Call(call) = op else { return None };
+            Some((Subject::Result(code.direct_callee(call)?), tested[id.index()]))
+        });
+    results.chain(fields.into_iter().map(|(field, tested)| (Subject::Field(field), tested))).collect()
+}

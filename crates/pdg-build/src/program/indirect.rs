@@ -1,0 +1,154 @@
+//! The targets of calls through pointers: the functions ever stored in the global, field or parameter that
+//! the pointer comes from.
+
+use ir::{Callee, Op, ValueId};
+use pdg::{FunctionId, GlobalId};
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::symbols::{Code, Entity, Symbols};
+use crate::budgets::{CALL_TARGET_SEARCH, CALL_TARGETS};
+
+/// Something that holds a function pointer, or is one.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+enum Holder {
+    Function(FunctionId),
+    Field(u32),
+    Global(GlobalId),
+    Parameter(FunctionId, u32),
+    Result(FunctionId),
+    /// Memory or a call that is not followed.
+    Elsewhere,
+}
+
+#[derive(Clone, Default)]
+pub struct Candidates {
+    pub functions: SmallVec<[FunctionId; CALL_TARGETS]>,
+    /// The pointer may also come from somewhere that is not followed.
+    pub open: bool,
+}
+
+pub struct Targets(FxHashMap<(FunctionId, ValueId), Candidates>);
+
+impl Targets {
+    pub fn new(symbols: &Symbols) -> Targets {
+        let functions: Vec<FunctionId> = symbols.functions.keys().collect();
+        let mut assignments: Vec<(Holder, Holder)> =
+            functions.par_iter().flat_map_iter(|&function| assignments_in(symbols, function)).collect();
+        for global in symbols.globals.keys() {
+            for address in symbols.variable(global).into_iter().flat_map(|variable| &variable.addresses) {
+                if let Entity::Function(function) = symbols.initial_target(global, address) {
+                    let holder =
+                        symbols.initial_field(global, address).map_or(Holder::Global(global), Holder::Field);
+                    assignments.push((holder, Holder::Function(function)));
+                }
+            }
+        }
+        assignments.par_sort_unstable();
+        assignments.dedup();
+        let resolve_all = |&function: &FunctionId| {
+            let assignments = &assignments;
+            symbols.code(function).into_iter().flat_map(move |code| {
+                code.ops().filter_map(move |(id, op)| {
+                    let Op::Call(call) = op else { return None };
+                    let Callee::Indirect(pointer) = call.callee else { return None };
+                    let mut start = Vec::new();
+                    for_each_holder(code, function, pointer, |holder| start.push(holder));
+                    Some(((function, id), resolve(symbols, assignments, start, call.arguments.len())?))
+                })
+            })
+        };
+        Targets(functions.par_iter().flat_map_iter(resolve_all).collect())
+    }
+
+    pub fn of(&self, function: FunctionId, call: ValueId) -> Option<&Candidates> {
+        self.0.get(&(function, call))
+    }
+}
+
+/// Pairs of a holder and what is put in it.
+fn assignments_in(symbols: &Symbols, function: FunctionId) -> Vec<(Holder, Holder)> {
+    let mut found = Vec::new();
+    let Some(code) = symbols.code(function) else { return found };
+    let mut assign = |holder: Holder, value: ValueId| {
+        if holder != Holder::Elsewhere && code.is_pointer(value) {
+            for_each_holder(code, function, value, |from| found.push((holder, from)));
+        }
+    };
+    for (_, op) in code.ops() {
+        match op {
+            Op::Store { address, value } => assign(holder_at(code, *address), *value),
+            Op::Call(call) => {
+                if let Some(callee) =
+                    code.direct_callee(call).filter(|callee| symbols.code(*callee).is_some())
+                {
+                    call.arguments
+                        .iter()
+                        .zip(0..)
+                        .for_each(|(value, n)| assign(Holder::Parameter(callee, n), *value));
+                }
+            }
+            _ => {}
+        }
+    }
+    code.returned().for_each(|value| assign(Holder::Result(function), value));
+    found.sort_unstable();
+    found.dedup();
+    found
+}
+
+fn holder_at(code: Code, address: ValueId) -> Holder {
+    let field = code.body.field_of(address).map(|field| Holder::Field(code.field_number(field)));
+    field.or_else(|| code.global_at(address).map(Holder::Global)).unwrap_or(Holder::Elsewhere)
+}
+
+fn for_each_holder(code: Code, function: FunctionId, value: ValueId, mut visit: impl FnMut(Holder)) {
+    code.for_each_choice(value, |choice| match code.op(choice) {
+        Op::Address { symbol, .. } => {
+            if let Entity::Function(target) = code.entity(*symbol) {
+                visit(Holder::Function(target));
+            }
+        }
+        Op::Parameter => visit(Holder::Parameter(function, choice.as_u32())),
+        Op::Load { address, .. } => visit(holder_at(code, *address)),
+        Op::Call(call) => visit(code.direct_callee(call).map_or(Holder::Elsewhere, Holder::Result)),
+        Op::Constant(_) | Op::Undefined | Op::Local { .. } | Op::Offset { .. } | Op::Index { .. } => {}
+        _ => visit(Holder::Elsewhere),
+    });
+}
+
+/// `None` if there is no target, or too many.
+fn resolve(
+    symbols: &Symbols,
+    assignments: &[(Holder, Holder)],
+    mut pending: Vec<Holder>,
+    arguments: usize,
+) -> Option<Candidates> {
+    let mut seen = FxHashSet::default();
+    let mut candidates = Candidates::default();
+    while let Some(holder) = pending.pop() {
+        if !seen.insert(holder) {
+            continue;
+        }
+        match holder {
+            Holder::Elsewhere => candidates.open = true,
+            Holder::Function(target) => {
+                let fits = |code: &ir::Function| code.variadic || code.parameters.len() == arguments;
+                if symbols.functions[target].body.is_none_or(|body| fits(body.code)) {
+                    candidates.functions.push(target);
+                }
+            }
+            _ => {
+                let first = assignments.partition_point(|(to, _)| *to < holder);
+                let sources = assignments[first..].iter().take_while(|(to, _)| *to == holder);
+                pending.extend(sources.take(CALL_TARGET_SEARCH + 1).map(|(_, from)| *from));
+            }
+        }
+        if candidates.functions.len() > CALL_TARGETS || seen.len() > CALL_TARGET_SEARCH {
+            return None;
+        }
+    }
+    candidates.functions.sort_unstable();
+    (!candidates.functions.is_empty()).then_some(candidates)
+}

@@ -1,0 +1,33 @@
+//! What must be known of the whole program before any graph is built.
+
+mod call_graph;
+mod effects;
+mod globals;
+mod habits;
+mod indirect;
+mod symbols;
+
+pub use symbols::{Code, Entity};
+
+pub struct Program<'p> {
+    pub symbols: symbols::Symbols<'p>,
+    pub indirect: indirect::Targets,
+    pub calls: call_graph::CallGraph,
+    pub effects: effects::Effects,
+    pub globals: globals::Globals,
+    pub habits: habits::Habits<'p>,
+}
+
+impl<'p> Program<'p> {
+    pub fn new(program: &'p ir::Program, models: &'p models::Models) -> Program<'p> {
+        let symbols = symbols::Symbols::new(program, models);
+        let (indirect, habits) =
+            rayon::join(|| indirect::Targets::new(&symbols), || habits::Habits::new(&symbols));
+        let calls = call_graph::CallGraph::new(&symbols, &indirect);
+        let (effects, globals) = rayon::join(
+            || effects::Effects::new(&symbols, &calls),
+            || globals::Globals::new(&symbols, &calls),
+        );
+        Program { symbols, indirect, calls, effects, globals, habits }
+    }
+}

@@ -1,0 +1,317 @@
+//! Resolves each unit's symbols as a linker would, without merging the units.
+
+use cranelift_entity::{EntityRef, PrimaryMap};
+use ir::{FieldId, Linkage, Op, SymbolId, Type, Unit, ValueId};
+use models::{Model, Models};
+use pdg::{Body, FunctionId, GlobalId};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::class::Class;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Entity {
+    Function(FunctionId),
+    Global(GlobalId),
+}
+
+pub struct Function<'p> {
+    pub name: &'p str,
+    pub symbol: &'p ir::Symbol,
+    /// Absent where a model takes its place.
+    pub body: Option<Body<'p>>,
+    pub model: Option<&'p Model>,
+    pub in_system_header: bool,
+    unit: usize,
+}
+
+pub struct Global<'p> {
+    pub public: pdg::Global<'p>,
+    unit: usize,
+}
+
+#[derive(Default)]
+struct UnitLinks {
+    entities: Vec<Entity>,
+    fields: Vec<u32>,
+}
+
+pub struct Symbols<'p> {
+    pub functions: PrimaryMap<FunctionId, Function<'p>>,
+    pub globals: PrimaryMap<GlobalId, Global<'p>>,
+    /// A global of lf's own, which holds the type of the exception in flight.
+    pub exception: GlobalId,
+    pub constructors: Vec<FunctionId>,
+    pub pointer_bits: u8,
+    pub big_endian: bool,
+    units: Vec<UnitLinks>,
+}
+
+/// A body, with the meaning of its unit's symbols and fields.
+#[derive(Clone, Copy)]
+pub struct Code<'a> {
+    pub body: Body<'a>,
+    links: &'a UnitLinks,
+}
+
+/// The definitions of one name, each with its unit.
+#[derive(Default)]
+struct Name {
+    strong: SmallVec<[(usize, Entity); 1]>,
+    /// The first weak or inline definition, or else a declaration.
+    fallback: Option<Entity>,
+}
+
+#[derive(Clone, Copy)]
+enum Definition<'p> {
+    Function(&'p ir::Function),
+    Variable(&'p ir::Variable),
+}
+
+impl<'p> Symbols<'p> {
+    pub fn new(program: &'p ir::Program, models: &'p Models) -> Symbols<'p> {
+        let mut globals = PrimaryMap::new();
+        let exception =
+            globals.push(Global { public: pdg::Global { name: "exception", definition: None }, unit: 0 });
+        let mut symbols = Symbols {
+            functions: PrimaryMap::new(),
+            globals,
+            exception,
+            constructors: Vec::new(),
+            pointer_bits: program
+                .units
+                .iter()
+                .map(|unit| unit.pointer_bytes.clamp(2, 8) * 8)
+                .min()
+                .unwrap_or(64),
+            big_endian: program.units.first().is_some_and(|unit| unit.big_endian),
+            units: Vec::new(),
+        };
+        let mut names: FxHashMap<&str, Name> = FxHashMap::default();
+        let defined: Vec<Vec<Option<Entity>>> = (program.units.iter().enumerate())
+            .map(|(index, unit)| symbols.define_unit(index, unit, models, &mut names))
+            .collect();
+        let mut links_of: Vec<Vec<usize>> = vec![Vec::new(); program.units.len()];
+        for (link, units) in program.links.iter().enumerate() {
+            units.iter().for_each(|&unit| links_of[unit].push(link));
+        }
+        let mut fields: FxHashMap<(&str, u32), u32> = FxHashMap::default();
+        for (index, (unit, defined)) in program.units.iter().zip(defined).enumerate() {
+            let mut links = UnitLinks::default();
+            for (symbol, own) in unit.symbols.values().zip(defined) {
+                let entity = own.filter(|_| matches!(symbol.linkage, Linkage::Internal | Linkage::External));
+                links.entities.push(entity.unwrap_or_else(|| {
+                    let name = names.entry(&symbol.name).or_default();
+                    name.seen_from(index, &links_of).unwrap_or_else(|| {
+                        *name.fallback.get_or_insert_with(|| symbols.add(index, unit, symbol, None, models))
+                    })
+                }));
+            }
+            for field in unit.fields.values() {
+                let next = fields.len() as u32;
+                links.fields.push(*fields.entry((&field.owner, field.offset)).or_insert(next));
+            }
+            for constructor in &unit.constructors {
+                if let Entity::Function(function) = links.entities[constructor.index()] {
+                    symbols.constructors.push(function);
+                }
+            }
+            symbols.units.push(links);
+        }
+        symbols
+    }
+
+    /// Gives the entity of each symbol that the unit defines.
+    fn define_unit(
+        &mut self,
+        index: usize,
+        unit: &'p Unit,
+        models: &'p Models,
+        names: &mut FxHashMap<&'p str, Name>,
+    ) -> Vec<Option<Entity>> {
+        let mut defined = vec![None; unit.symbols.len()];
+        let functions =
+            unit.functions.iter().map(|function| (function.symbol, Definition::Function(function)));
+        let variables =
+            unit.variables.iter().map(|variable| (variable.symbol, Definition::Variable(variable)));
+        for (id, definition) in functions.chain(variables) {
+            let symbol = &unit.symbols[id];
+            let copy = matches!(symbol.linkage, Linkage::Weak | Linkage::Inline)
+                .then(|| names.get(symbol.name.as_str())?.fallback)
+                .flatten();
+            let entity = copy.unwrap_or_else(|| self.add(index, unit, symbol, Some(definition), models));
+            defined[id.index()] = Some(entity);
+        }
+        for (id, symbol) in &unit.symbols {
+            let aliased = std::iter::successors(Some(id), |id| unit.symbols[*id].alias_of).take(16).last();
+            let Some(entity) = aliased.and_then(|aliased| defined[aliased.index()]) else { continue };
+            defined[id.index()] = Some(entity);
+            match symbol.linkage {
+                Linkage::Internal => {}
+                Linkage::External => names.entry(&symbol.name).or_default().strong.push((index, entity)),
+                Linkage::Weak | Linkage::Inline => {
+                    names.entry(&symbol.name).or_default().fallback.get_or_insert(entity);
+                }
+            }
+        }
+        defined
+    }
+
+    fn add(
+        &mut self,
+        index: usize,
+        unit: &'p Unit,
+        symbol: &'p ir::Symbol,
+        definition: Option<Definition<'p>>,
+        models: &'p Models,
+    ) -> Entity {
+        let name = symbol.demangled.as_deref().unwrap_or(&symbol.name);
+        let body = match definition {
+            Some(Definition::Function(code)) => Some(Body { unit, code }),
+            None if symbol.is_function => None,
+            Some(Definition::Variable(variable)) => {
+                let name = variable.name.as_deref().unwrap_or(name);
+                let public = pdg::Global { name, definition: Some((unit, variable)) };
+                return Entity::Global(self.globals.push(Global { public, unit: index }));
+            }
+            None => {
+                let public = pdg::Global { name, definition: None };
+                return Entity::Global(self.globals.push(Global { public, unit: index }));
+            }
+        };
+        let in_system_header = body.is_some_and(|body| body.is_system(pdg::At::Entry));
+        // A static function of the user's is not the library function of that name.
+        let is_private = body.is_some() && symbol.linkage == Linkage::Internal && !in_system_header;
+        let is_builtin = |model: &Model| {
+            Models::builtin()
+                .lookup(&symbol.name, symbol.demangled.as_deref())
+                .is_some_and(|own| std::ptr::eq(own, model))
+        };
+        let model = (models.lookup(&symbol.name, symbol.demangled.as_deref()))
+            .filter(|model| !is_private || !is_builtin(model));
+        let body = body.filter(|_| model.is_none());
+        Entity::Function(self.functions.push(Function {
+            name,
+            symbol,
+            body,
+            model,
+            in_system_header,
+            unit: index,
+        }))
+    }
+
+    pub fn code(&self, function: FunctionId) -> Option<Code<'_>> {
+        let function = &self.functions[function];
+        Some(Code { body: function.body?, links: &self.units[function.unit] })
+    }
+
+    pub fn variable(&self, global: GlobalId) -> Option<&'p ir::Variable> {
+        self.globals[global].public.definition.map(|(_, variable)| variable)
+    }
+
+    /// What an address in the global's initial value points to.
+    pub fn initial_target(&self, global: GlobalId, address: &ir::InitialAddress) -> Entity {
+        self.units[self.globals[global].unit].entities[address.target.index()]
+    }
+
+    /// All that the global's initial value points to.
+    pub fn initial_targets(&self, global: GlobalId) -> impl Iterator<Item = Entity> + '_ {
+        let addresses = self.variable(global).into_iter().flat_map(|variable| &variable.addresses);
+        addresses.map(move |address| self.initial_target(global, address))
+    }
+
+    pub fn initial_field(&self, global: GlobalId, address: &ir::InitialAddress) -> Option<u32> {
+        address.field.map(|field| self.units[self.globals[global].unit].fields[field.index()])
+    }
+}
+
+impl Name {
+    /// Of several definitions, the one that the unit is linked with; where that is unclear, none.
+    fn seen_from(&self, unit: usize, links_of: &[Vec<usize>]) -> Option<Entity> {
+        let is_linked = |other: usize| links_of[other].iter().any(|link| links_of[unit].contains(link));
+        if let [(other, only)] = self.strong[..] {
+            let is_elsewhere = !links_of[unit].is_empty() && !links_of[other].is_empty() && !is_linked(other);
+            return (!is_elsewhere || self.fallback.is_none()).then_some(only);
+        }
+        let mut linked = self.strong.iter().filter(|(other, _)| is_linked(*other));
+        linked.next().filter(|_| linked.next().is_none()).map(|(_, entity)| *entity)
+    }
+}
+
+impl<'a> Code<'a> {
+    pub fn op(&self, value: ValueId) -> &'a Op {
+        &self.body.code.values[value].op
+    }
+
+    pub fn is_pointer(&self, value: ValueId) -> bool {
+        self.body.code.values[value].ty == Type::Pointer
+    }
+
+    pub fn entity(&self, symbol: SymbolId) -> Entity {
+        self.links.entities[symbol.index()]
+    }
+
+    pub fn field_number(&self, field: FieldId) -> u32 {
+        self.links.fields[field.index()]
+    }
+
+    pub fn direct_callee(&self, call: &ir::Call) -> Option<FunctionId> {
+        match call.callee {
+            ir::Callee::Direct(symbol) => match self.entity(symbol) {
+                Entity::Function(function) => Some(function),
+                Entity::Global(_) => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// The global that an address plainly lies in.
+    pub fn global_at(&self, address: ValueId) -> Option<GlobalId> {
+        match *self.op(self.body.root_pointer(address)) {
+            Op::Address { symbol, .. } => match self.entity(symbol) {
+                Entity::Global(global) => Some(global),
+                Entity::Function(_) => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// The class of a load or store of `value` at `address`.
+    pub fn class(&self, address: ValueId, value: ValueId) -> Class {
+        let pointer = self.is_pointer(value);
+        let field = self.body.field_of(address);
+        field.map_or(Class::plain(pointer), |field| Class::field(self.field_number(field), pointer))
+    }
+
+    pub fn ops(&self) -> impl Iterator<Item = (ValueId, &'a Op)> + use<'a> {
+        self.body.code.values.iter().map(|(id, value)| (id, &value.op))
+    }
+
+    pub fn returned(&self) -> impl Iterator<Item = ValueId> + use<'a> {
+        self.body.code.blocks.values().filter_map(|block| match &block.terminator {
+            ir::Terminator::Return(values) => values.first().copied(),
+            _ => None,
+        })
+    }
+
+    /// Visits the values that `value` is chosen from by copies, selections and phis.
+    pub fn for_each_choice(&self, value: ValueId, mut visit: impl FnMut(ValueId)) {
+        const MOST_VALUES: usize = 64;
+        let mut seen: SmallVec<[ValueId; 8]> = SmallVec::from_elem(value, 1);
+        let mut next = 0;
+        while let Some(&value) = seen.get(next) {
+            next += 1;
+            let mut reach = |choice: ValueId| {
+                if seen.len() < MOST_VALUES && !seen.contains(&choice) {
+                    seen.push(choice);
+                }
+            };
+            match self.op(value) {
+                Op::Copy(inner) => reach(*inner),
+                Op::Select { then, otherwise, .. } => [*then, *otherwise].into_iter().for_each(reach),
+                Op::Phi(entries) => entries.iter().for_each(|(_, choice)| reach(*choice)),
+                _ => visit(value),
+            }
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The conditions of summaries: when a head's value gets to a term, an output or a sink.
+
+use pdg::{Cause, InputId, Node, OutputId, SiteId, Term};
+
+use crate::context::ContextId;
+use crate::query::{Fact, Placeholder, Query};
+use crate::summary::{Head, Summaries, Summary, Tail};
+
+impl<'e> Query<'_, 'e> {
+    pub fn summaries(&self, context: ContextId) -> &'e Summaries {
+        self.engine.summaries_of(self.contexts.all[context].function)
+    }
+
+    fn fact(&mut self, context: ContextId, fact: Fact, find: impl FnOnce(&mut Self) -> Term) -> Term {
+        if let Some(known) = self.scratch.facts.get(&(context, fact)) {
+            return *known;
+        }
+        let condition = find(self);
+        self.scratch.facts.insert((context, fact), condition);
+        condition
+    }
+
+    /// A fact about a callee, which stays a variable while the call is closed.
+    fn callee_fact(&mut self, callee: ContextId, fact: Fact, find: impl FnOnce(&mut Self) -> Term) -> Term {
+        self.fact(callee, fact, |query| {
+            let has_room = query.terms().count() < query.eager_terms;
+            let is_open = match fact {
+                // A call that faults does not complete.
+                Fact::Faults(_) => {
+                    query.contexts.all[callee].is_open |= has_room;
+                    query.contexts.all[callee].is_open
+                }
+                _ => query.enter(callee, true),
+            };
+            if is_open { find(query) } else { query.placeholder(Placeholder::Flow(callee), Cause::Choice, 1) }
+        })
+    }
+
+    /// When `term` holds the value of the summary's head.
+    pub fn carries(&mut self, context: ContextId, summary: &Summary, term: Term) -> Term {
+        if term == summary.term {
+            return Term::TRUE;
+        }
+        if !summary.reaches(term) {
+            return Term::FALSE;
+        }
+        self.fact(context, Fact::Carries(summary.head, term), |query| {
+            match query.graph(context).terms.node(term) {
+                Node::Select(condition, then, otherwise) => match query.value(context, condition) {
+                    Term::TRUE => query.carries(context, summary, then),
+                    Term::FALSE => query.carries(context, summary, otherwise),
+                    condition => {
+                        let then = query.carries(context, summary, then);
+                        let otherwise = query.carries(context, summary, otherwise);
+                        query.scratch.terms.select(condition, then, otherwise)
+                    }
+                },
+                Node::Result(site, output) => {
+                    let ways = query.ways_through(context, summary, site, output);
+                    ways.into_iter().fold(Term::FALSE, |any, (_, way)| query.scratch.terms.or(any, way))
+                }
+                node => {
+                    let mut any = Term::FALSE;
+                    query.engine.check.ends.for_each_carrier(node, |operand| {
+                        let way = query.carries(context, summary, operand);
+                        any = query.scratch.terms.or(any, way);
+                    });
+                    any
+                }
+            }
+        })
+    }
+
+    /// The actual inputs by which the head's value can get to an actual output, each with its condition.
+    pub fn ways_through(
+        &mut self,
+        context: ContextId,
+        summary: &Summary,
+        site: SiteId,
+        output: OutputId,
+    ) -> Vec<(InputId, Term)> {
+        let (graph, callee) = (self.graph(context), self.contexts.callee(self.engine.pdg, context, site));
+        let mut ways = Vec::new();
+        for (input, transfer) in self.summaries(callee).transfers_to(output) {
+            let actual = graph.actual(site, input);
+            let enters = if self.engine.check.ends.enters(actual) {
+                self.carries(context, summary, actual.value)
+            } else {
+                Term::FALSE
+            };
+            if enters != Term::FALSE {
+                let passes = self.callee_fact(callee, Fact::Transfers(input, output), |query| {
+                    query.carries(callee, transfer, query.graph(callee).outputs[output].value)
+                });
+                ways.push((input, self.scratch.terms.and(enters, passes)));
+            }
+        }
+        ways
+    }
+
+    /// When the call gives a source's value as this output.
+    pub fn emits(&mut self, context: ContextId, site: SiteId, output: OutputId) -> Term {
+        let callee = self.contexts.callee(self.engine.pdg, context, site);
+        self.callee_fact(callee, Fact::Emits(output), |query| {
+            query.summaries(callee).origins_of(output).fold(Term::FALSE, |any, origin| {
+                let way = if any == Term::TRUE { any } else { query.leaves_by(callee, origin, output) };
+                query.scratch.terms.or(any, way)
+            })
+        })
+    }
+
+    /// When an origin's value arises and is given as an output.
+    pub fn leaves_by(&mut self, context: ContextId, origin: &Summary, output: OutputId) -> Term {
+        let graph = self.graph(context);
+        let mut condition = self.carries(context, origin, graph.outputs[output].value);
+        if let Some((_, guard)) = origin.head.place(graph) {
+            condition = self.and_then(condition, |query| query.guard(context, guard));
+        }
+        if let Head::Call(site, inner) = origin.head {
+            condition = self.and_then(condition, |query| query.emits(context, site, inner));
+        }
+        self.and_then(condition, |query| query.is_alive(context, origin, u32::MAX))
+    }
+
+    fn and_then(&mut self, first: Term, second: impl FnOnce(&mut Self) -> Term) -> Term {
+        let second = if first == Term::FALSE { first } else { second(self) };
+        self.scratch.terms.and(first, second)
+    }
+
+    /// When the head's value has met no sink before the point with this order. A fault ends the path of its
+    /// own value, and of no other.
+    pub fn is_alive(&mut self, context: ContextId, summary: &Summary, order: u32) -> Term {
+        let graph = self.graph(context);
+        let earlier = summary.tails.iter().take_while(|tail| tail.point(graph).order < order);
+        let faults = self.faults_at(context, summary, earlier);
+        self.scratch.terms.not(faults)
+    }
+
+    fn faults_at<'t>(
+        &mut self,
+        context: ContextId,
+        summary: &Summary,
+        tails: impl Iterator<Item = &'t Tail>,
+    ) -> Term {
+        let graph = self.graph(context);
+        let mut any = Term::FALSE;
+        for &tail in tails {
+            let mut faults = self.carries(context, summary, tail.value(graph));
+            faults = self.and_then(faults, |query| query.guard(context, tail.guard(graph)));
+            if let Tail::Call(site, input) = tail {
+                faults = self.and_then(faults, |query| query.faults_in(context, site, input));
+            }
+            any = self.scratch.terms.or(any, faults);
+            if any == Term::TRUE {
+                break;
+            }
+        }
+        any
+    }
+
+    /// When the callee takes this input to a sink.
+    fn faults_in(&mut self, context: ContextId, site: SiteId, input: InputId) -> Term {
+        let callee = self.contexts.callee(self.engine.pdg, context, site);
+        self.callee_fact(callee, Fact::Faults(input), |query| match query.summaries(callee).of_input(input) {
+            Some(summary) => query.faults_at(callee, summary, summary.tails.iter()),
+            None => Term::FALSE,
+        })
+    }
+}

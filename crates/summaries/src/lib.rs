@@ -1,0 +1,152 @@
+//! Finds a check's feasible source-to-sink paths, with function summaries over V^N. It knows no output
+//! format.
+//!
+//! `collect` goes up the call graph and keeps the satisfiable summaries. `search` joins them into paths where
+//! a source meets a sink, and takes latent paths up through the callers. `query` turns references into the
+//! graph into one condition, `decide` solves it, `justify` says what the answer rests on, and `trace` words it.
+
+mod budgets;
+mod collect;
+mod context;
+mod decide;
+mod flow_condition;
+mod justify;
+mod query;
+mod search;
+mod summary;
+mod top_down;
+mod trace;
+
+use std::cell::RefCell;
+use std::sync::{Mutex, OnceLock};
+
+use checks::Check;
+use contrib::Necessary;
+use cranelift_entity::EntityRef;
+use findings::Finding;
+use pdg::{FunctionId, Pdg};
+use rayon::prelude::*;
+use solver::{Mode, Solver};
+
+use summary::Summaries;
+pub use summary::{Counts, Kind, Listed};
+pub use top_down::top_down;
+
+/// What one check found.
+#[derive(Default)]
+pub struct Paths {
+    /// Sorted; one for each sink, or for each source where the check says so.
+    pub findings: Vec<Finding>,
+    /// The functions whose analysis failed or was cut short, with the reason.
+    pub incomplete: Vec<(FunctionId, String)>,
+    pub counts: Counts,
+}
+
+/// The summaries of one check over a whole program.
+pub struct Engine<'a> {
+    pdg: &'a Pdg<'a>,
+    check: &'a Check,
+    necessary: &'a Necessary,
+    mode: Mode,
+    summaries: Vec<OnceLock<Summaries>>,
+    paths: Mutex<Paths>,
+}
+
+impl<'a> Engine<'a> {
+    /// Collects the summaries, bottom-up and in parallel. `progress` is called once for each function.
+    pub fn summarise(
+        pdg: &'a Pdg<'a>,
+        check: &'a Check,
+        necessary: &'a Necessary,
+        mode: Mode,
+        progress: &(dyn Fn() + Sync),
+    ) -> Engine<'a> {
+        let summaries = (0..pdg.functions.len()).map(|_| OnceLock::new()).collect();
+        let engine = Engine { pdg, check, necessary, mode, summaries, paths: Mutex::default() };
+        let callees = |function| pdg.graph(function).sites.values().map(|site| site.callee);
+        pdg::bottom_up(&pdg.order, callees, &|function| {
+            if necessary.has_path_in(function) {
+                engine.run(function, |worker| {
+                    engine.summaries[function.index()].get_or_init(|| worker.collect(function));
+                });
+            }
+            progress();
+        });
+        engine
+    }
+
+    /// Reports each source-to-sink path whose condition is satisfiable.
+    pub fn find(self) -> Paths {
+        let origins = self.pdg.order.iter().flat_map(|&function| {
+            let origins =
+                self.summaries_of(function).origins.iter().filter(|origin| !origin.tails.is_empty());
+            origins.map(move |origin| (function, origin))
+        });
+        let origins: Vec<_> = origins.collect();
+        origins.into_par_iter().with_max_len(1).for_each(|(function, origin)| {
+            self.run(function, |worker| worker.search(function, origin));
+        });
+        let mut paths = self.paths.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
+        keep_best(&mut paths.findings, self.check);
+        paths.incomplete.sort();
+        paths.incomplete.dedup();
+        paths
+    }
+
+    fn summaries_of(&self, function: FunctionId) -> &Summaries {
+        static NONE: Summaries = Summaries::NONE;
+        self.summaries[function.index()].get().unwrap_or(&NONE)
+    }
+
+    /// Runs one task with the thread's solver. A task that fails costs only its own results.
+    fn run<'e>(&'e self, function: FunctionId, task: impl FnOnce(&mut Worker<'e, '_>)) {
+        thread_local! {
+            static SCRATCH: RefCell<Option<(Mode, Solver, query::Scratch)>> = const { RefCell::new(None) };
+        }
+        let reused = SCRATCH.take().filter(|(mode, ..)| *mode == self.mode);
+        let (_, mut solver, mut scratch) =
+            reused.unwrap_or_else(|| (self.mode, Solver::new(self.mode), Default::default()));
+        let mut worker =
+            Worker { engine: self, solver: &mut solver, scratch: &mut scratch, found: Paths::default() };
+        let failure = pdg::isolated(|| task(&mut worker)).err();
+        let mut found = worker.found;
+        found.counts.solver = solver.take_counts();
+        match failure {
+            Some(reason) => {
+                tracing::debug!(function = self.pdg.functions[function].name, reason, "no summaries");
+                found.incomplete.push((function, reason));
+            }
+            None => SCRATCH.set(Some((self.mode, solver, scratch))),
+        }
+        let mut paths = self.paths.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        paths.findings.append(&mut found.findings);
+        paths.incomplete.append(&mut found.incomplete);
+        paths.counts += found.counts;
+    }
+}
+
+/// One thread's share of the work.
+struct Worker<'e, 's> {
+    engine: &'e Engine<'e>,
+    solver: &'s mut Solver,
+    scratch: &'s mut query::Scratch,
+    found: Paths,
+}
+
+/// Keeps the most confident, shortest trace of each finding.
+fn keep_best(findings: &mut Vec<Finding>, check: &Check) {
+    fn identity<'f>(check: &Check, finding: &'f Finding) -> impl Ord + use<'f> {
+        let place = if check.rule.placed_at_source { &finding.source } else { &finding.sink };
+        // Without debug info every place in a function is the same, and the message tells them apart.
+        let unplaced = (place.line == 0).then_some((&place.function, &finding.message));
+        (&place.file, place.line, place.column, unplaced)
+    }
+    findings.sort_by(|left, right| {
+        let key = |finding| {
+            (identity(check, finding), std::cmp::Reverse(finding.confidence), finding.trace.len(), finding)
+        };
+        key(left).cmp(&key(right))
+    });
+    findings.dedup_by(|later, best| identity(check, later) == identity(check, best));
+    findings.sort();
+}

@@ -1,0 +1,238 @@
+//! Instantiates terms and guards of the graph, each in its calling context, as terms of one query.
+
+use cranelift_entity::EntityRef;
+use pdg::{Callers, Cause, Graph, GuardId, InputId, Node, Port, SiteId, Term, Terms, Traits};
+use rustc_hash::FxHashMap;
+
+use crate::Engine;
+use crate::budgets::{GUARD_DEPTH, LIGHT_TERM, QUERY_TERMS};
+use crate::context::{ContextId, Contexts};
+use crate::summary::Head;
+
+/// A variable of the query that stands for something which lf could yet find out.
+#[derive(Clone, Copy)]
+pub enum Placeholder {
+    /// An input of the outermost function.
+    Input(InputId),
+    /// A term of a call that is not expanded.
+    Value { context: ContextId, weight: u16, is_decidable: bool },
+    /// That the cargo takes some path through a call that is not expanded.
+    Flow(ContextId),
+}
+
+/// A condition about a summary, in one context.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Fact {
+    Carries(Head, Term),
+    Emits(pdg::OutputId),
+    Transfers(InputId, pdg::OutputId),
+    Faults(InputId),
+}
+
+/// The tables of a query, kept between queries for their memory.
+#[derive(Default)]
+pub struct Scratch {
+    pub terms: Terms,
+    pub instances: FxHashMap<(ContextId, Term), Term>,
+    pub facts: FxHashMap<(ContextId, Fact), Term>,
+    pub placeholders: FxHashMap<Term, Placeholder>,
+    guards: FxHashMap<(ContextId, GuardId), Term>,
+    /// For each term, the context whose code made it.
+    pub made_in: Vec<ContextId>,
+    /// The calls whose results are expanded, and so have completed if they ran.
+    pub completed: Vec<ContextId>,
+    objects: u64,
+}
+
+pub struct Query<'q, 'e> {
+    pub engine: &'e Engine<'e>,
+    pub contexts: &'q mut Contexts,
+    pub scratch: &'q mut Scratch,
+    /// While the query is smaller than this, light terms and flows are expanded unasked.
+    pub eager_terms: usize,
+}
+
+impl<'q, 'e> Query<'q, 'e> {
+    pub fn new(
+        engine: &'e Engine<'e>,
+        contexts: &'q mut Contexts,
+        scratch: &'q mut Scratch,
+        eager_terms: usize,
+    ) -> Self {
+        // Clearing a table costs its capacity, which one large query would make every small one pay.
+        if scratch.terms.count() > 1000 {
+            *scratch = Scratch::default();
+        }
+        scratch.terms.clear();
+        scratch.instances.clear();
+        scratch.facts.clear();
+        scratch.placeholders.clear();
+        scratch.guards.clear();
+        scratch.made_in.clear();
+        scratch.completed.clear();
+        scratch.objects = 0;
+        Query { engine, contexts, scratch, eager_terms }
+    }
+
+    pub fn terms(&self) -> &Terms {
+        &self.scratch.terms
+    }
+
+    pub fn graph(&self, context: ContextId) -> &'e Graph {
+        self.engine.pdg.graph(self.contexts.all[context].function)
+    }
+
+    /// The head of a null's summary is null on the paths that the summary is about.
+    pub fn bind_to_null(&mut self, context: ContextId, term: Term) {
+        let null = self.scratch.terms.constant(0, self.graph(context).terms.bits(term));
+        self.scratch.instances.insert((context, term), null);
+    }
+
+    pub fn value(&mut self, context: ContextId, term: Term) -> Term {
+        if let Some(instance) = self.scratch.instances.get(&(context, term)) {
+            return *instance;
+        }
+        let graph = self.graph(context);
+        let bits = graph.terms.bits(term);
+        let instance = match graph.terms.node(term) {
+            Node::Constant(value) => return self.scratch.terms.constant(value, bits),
+            _ if self.terms().count() > QUERY_TERMS => self.scratch.terms.unknown(Cause::Budget, bits),
+            Node::Unknown(cause, _) => self.scratch.terms.unknown(cause, bits),
+            Node::Input(input) => self.input(context, input, bits),
+            Node::Object(_) => {
+                self.scratch.objects += 1;
+                self.address(1, self.scratch.objects, bits)
+            }
+            Node::Global(global) => self.address(2, global.index() as u64, bits),
+            Node::Function(function) => self.address(3, function.index() as u64, bits),
+            Node::Mark(value, _) | Node::Carry(value, _) => self.value(context, value),
+            Node::Result(site, output) => {
+                let inner = self.engine.pdg.graph(graph.sites[site].callee).outputs[output].value;
+                self.callee_value(context, term, site, inner)
+            }
+            Node::Inner(site, inner) => self.callee_value(context, term, site, inner),
+            Node::Select(condition, then, otherwise) => match self.value(context, condition) {
+                Term::TRUE => self.value(context, then),
+                Term::FALSE => self.value(context, otherwise),
+                condition => {
+                    let (then, otherwise) = (self.value(context, then), self.value(context, otherwise));
+                    self.scratch.terms.select(condition, then, otherwise)
+                }
+            },
+            node => {
+                let node = node.map_operands(|operand| self.value(context, operand));
+                self.scratch.terms.build(node, bits)
+            }
+        };
+        self.scratch.made_in.resize(self.scratch.terms.count(), context);
+        self.scratch.instances.insert((context, term), instance);
+        instance
+    }
+
+    /// Distinct objects get addresses far apart, so that comparing them needs no solver.
+    fn address(&mut self, region: u64, number: u64, bits: u8) -> Term {
+        let spacing = if bits > 32 { 32 } else { 10 };
+        self.scratch.terms.constant((region << (bits - 3)) + (number << spacing), bits)
+    }
+
+    fn input(&mut self, context: ContextId, input: InputId, bits: u8) -> Term {
+        let own = self.contexts.all[context];
+        if let Some((caller, site)) = own.caller {
+            return self.value(caller, self.graph(caller).actual(site, input).value);
+        }
+        let function = &self.engine.pdg.functions[own.function];
+        let is_integer = |position: u32| {
+            function
+                .body
+                .is_some_and(|body| body.code.values[ir::ValueId::from_u32(position)].ty != ir::Type::Pointer)
+        };
+        let is_free = matches!(function.callers, Callers::Root)
+            && matches!(self.graph(context).inputs[input].port, Port::Parameter(position) if is_integer(position));
+        self.placeholder(Placeholder::Input(input), if is_free { Cause::Choice } else { Cause::Memory }, bits)
+    }
+
+    pub fn placeholder(&mut self, placeholder: Placeholder, cause: Cause, bits: u8) -> Term {
+        let variable = self.scratch.terms.unknown(cause, bits);
+        self.scratch.placeholders.insert(variable, placeholder);
+        variable
+    }
+
+    fn callee_value(&mut self, context: ContextId, term: Term, site: SiteId, inner: Term) -> Term {
+        let callee = self.contexts.callee(self.engine.pdg, context, site);
+        let terms = &self.graph(callee).terms;
+        let (weight, bits) = (terms.weight(inner), terms.bits(inner));
+        if !self.engine.necessary.contains(self.contexts.all[context].function, term) {
+            return self.scratch.terms.unknown(Cause::External, bits);
+        }
+        if self.enter(callee, weight <= LIGHT_TERM) {
+            return self.value(callee, inner);
+        }
+        let is_decidable = !terms.traits(inner).any(Traits::UNKNOWN);
+        let cause = if is_decidable { Cause::Choice } else { Cause::External };
+        self.placeholder(Placeholder::Value { context: callee, weight, is_decidable }, cause, bits)
+    }
+
+    /// Whether the call's terms are expanded. A cheap one is, while the query is small.
+    pub fn enter(&mut self, callee: ContextId, is_cheap: bool) -> bool {
+        let has_room = self.terms().count() < self.eager_terms;
+        let context = &mut self.contexts.all[callee];
+        context.is_open |= is_cheap && has_room;
+        if context.is_open && !self.scratch.completed.contains(&callee) {
+            self.scratch.completed.push(callee);
+        }
+        context.is_open
+    }
+
+    /// Adds the guard's literals, up to the first that is false.
+    pub fn add_literals(&mut self, context: ContextId, guard: GuardId, literals: &mut Vec<Term>) {
+        let graph = self.graph(context);
+        for guard in graph.chain(guard).take(GUARD_DEPTH) {
+            if literals.last() == Some(&Term::FALSE) {
+                return;
+            }
+            let literal = self.value(context, graph.guards[guard].literal);
+            literals.extend((literal != Term::TRUE).then_some(literal));
+        }
+    }
+
+    /// The guard as one term.
+    pub fn guard(&mut self, context: ContextId, guard: GuardId) -> Term {
+        let graph = self.graph(context);
+        let mut condition = Term::TRUE;
+        let mut missing = Vec::new();
+        for guard in graph.chain(guard).take(GUARD_DEPTH) {
+            if let Some(known) = self.scratch.guards.get(&(context, guard)) {
+                condition = *known;
+                break;
+            }
+            missing.push(guard);
+        }
+        for guard in missing.into_iter().rev() {
+            if condition != Term::FALSE {
+                let literal = self.value(context, graph.guards[guard].literal);
+                condition = self.scratch.terms.and(condition, literal);
+            }
+            self.scratch.guards.insert((context, guard), condition);
+        }
+        condition
+    }
+
+    /// For each call whose results are used: if it ran, it took a path that ends. Callers' guards hold only
+    /// the part of that which depends on the inputs.
+    pub fn add_completions(&mut self, conjuncts: &mut Vec<Term>) {
+        let mut next = 0;
+        while let Some(&callee) = self.scratch.completed.get(next) {
+            next += 1;
+            let exit = self.graph(callee).exit;
+            let Some((caller, site)) = self.contexts.all[callee].caller.filter(|_| exit != GuardId::ENTRY)
+            else {
+                continue;
+            };
+            if self.contexts.all[callee].stops_at.is_none() {
+                let (ran, ended) =
+                    (self.guard(caller, self.graph(caller).sites[site].guard), self.guard(callee, exit));
+                conjuncts.push(self.scratch.terms.implies(ran, ended));
+            }
+        }
+    }
+}

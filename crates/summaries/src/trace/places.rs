@@ -1,0 +1,70 @@
+//! Where a moment of a path lies in the source, and in the order of execution.
+
+use findings::Place;
+use pdg::{Body, FunctionId, Node, Pdg, Point};
+
+use super::{Moment, Story};
+
+pub fn place(pdg: &Pdg, function: FunctionId, point: Point) -> Place {
+    let body = pdg.body_at(function, point);
+    place_in(body.unit, body.location(point.at), pdg.owner(function, point).name)
+}
+
+fn place_in(unit: &ir::Unit, location: ir::Location, function: &str) -> Place {
+    let file = unit.files[location.file].path.clone();
+    Place { file, line: location.line, column: location.column, function: function.to_owned() }
+}
+
+impl<'e> Story<'_, 'e> {
+    pub(super) fn body(&self, (context, point): Moment) -> Body<'e> {
+        self.query.engine.pdg.body_at(self.query.contexts.all[context].function, point)
+    }
+
+    pub(super) fn place(&self, (context, point): Moment) -> Place {
+        place(self.query.engine.pdg, self.query.contexts.all[context].function, point)
+    }
+
+    /// The moment, then the calls that it happens in, innermost first.
+    pub(super) fn stack(&self, (context, point): Moment) -> Vec<Moment> {
+        let callers = self
+            .query
+            .contexts
+            .callers(context)
+            .map(|(caller, site)| (caller, self.query.graph(caller).sites[site].point));
+        let frames = |(context, point): Moment| {
+            self.query.graph(context).stack(point).map(move |point| (context, point))
+        };
+        std::iter::once((context, point)).chain(callers).flat_map(frames).collect()
+    }
+
+    pub(super) fn is_in_user_code(&self, moment: Moment) -> bool {
+        !self.body(moment).is_system(moment.1.at)
+    }
+
+    /// The innermost line of the user's code that the moment happens in.
+    pub(super) fn in_user_code(&self, moment: Moment) -> Moment {
+        if self.is_in_user_code(moment) {
+            return moment;
+        }
+        self.stack(moment).into_iter().find(|outer| self.is_in_user_code(*outer)).unwrap_or(moment)
+    }
+
+    /// The initial value of a global is placed at its definition.
+    pub(super) fn source_place(&self) -> Place {
+        let (context, mark) = self.source;
+        let own = self.place(self.in_user_code((context, mark.point)));
+        let Some(Node::Global(global)) =
+            mark.object.map(|object| self.query.graph(context).terms.node(object))
+        else {
+            return own;
+        };
+        match self.query.engine.pdg.globals[global].definition {
+            Some((unit, variable))
+                if variable.location.line > 0 && !unit.files[variable.location.file].system =>
+            {
+                place_in(unit, variable.location, &own.function)
+            }
+            _ => own,
+        }
+    }
+}
