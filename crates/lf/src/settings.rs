@@ -11,7 +11,7 @@ use report::{Baseline, Format};
 use crate::arguments::AnalysisOptions;
 use crate::choices::{self, CONFIDENCES, FORMATS, PRUNINGS};
 use crate::exclude::Exclusions;
-use crate::pipeline::{self, Engine};
+use crate::pipeline;
 
 const CONFIG_NAME: &str = "lf.toml";
 
@@ -54,7 +54,7 @@ impl Settings {
             pipeline: pipeline::Options {
                 checks: chosen_checks(flags, &file),
                 pruning: flags.prune.or_else(|| PRUNINGS.get(file.prune.as_ref()?)).unwrap_or_default(),
-                engine: flags.engine.unwrap_or(Engine::BottomUp),
+                engine: flags.engine.unwrap_or_default(),
                 solver: flags.solver.unwrap_or_default(),
             },
             jobs: flags.jobs.map(usize::from).or(file.jobs).unwrap_or_else(cores),

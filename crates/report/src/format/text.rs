@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 use findings::{Confidence, Place};
@@ -62,7 +63,7 @@ fn diagnostic(files: &Files, entries: &[&Entry]) -> Vec<Group<'static>> {
     let stretches: Vec<_> = steps.chunk_by(|step, next| continues(step.place, next.place)).collect();
 
     // A trace that runs down one function is drawn in the heading's own snippet.
-    let fits_heading = stretches.len() == 1 && primary.is_some();
+    let fits_heading = stretches.len() == 1 && primary.is_some() && files.excerpt(entry.place()).is_some();
     let fault = [fault_mark(entry, format!("in `{}`", entry.place().function))];
     let mut heading = title(entry).elements(snippet(files, if fits_heading { &steps } else { &fault }));
     if fits_heading {
@@ -136,9 +137,17 @@ fn snippet(files: &Files, marks: &[Mark]) -> Vec<Element<'static>> {
         source += &text.decode(range);
         source += "\n";
     }
-    let annotations = marks.iter().zip(excerpts).map(|(mark, excerpt)| {
+    let in_source = |mark: &Mark, span: &Range<usize>| {
         let start = line_starts[(mark.place.line - first.line) as usize];
-        mark.kind.span(start + excerpt.span.start..start + excerpt.span.end).label(printable(&mark.label))
+        start + span.start..start + span.end
+    };
+    let spans: Vec<_> = marks.iter().zip(&excerpts).map(|(mark, it)| in_source(mark, &it.span)).collect();
+    let annotations = marks.iter().zip(&excerpts).zip(&spans).map(|((mark, excerpt), span)| {
+        // An underline around another would hide it.
+        let encloses =
+            spans.iter().any(|other| other != span && span.start <= other.start && other.end <= span.end);
+        let span = if encloses { in_source(mark, &excerpt.token) } else { span.clone() };
+        mark.kind.span(span).label(printable(&mark.label))
     });
     let snippet = Snippet::source(source).path(printable(&first.file)).line_start(first.line as usize);
     vec![snippet.annotations(annotations).into()]

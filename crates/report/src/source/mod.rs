@@ -37,6 +37,8 @@ pub(crate) struct Text {
 pub(crate) struct Excerpt {
     pub line: String,
     pub span: Range<usize>,
+    /// The token within `span` that the column points at.
+    pub token: Range<usize>,
 }
 
 impl Excerpt {
@@ -104,18 +106,20 @@ impl Text {
         let range = self.line_range(line)?;
         let code: Vec<&Token> = self.tokens_on(line).iter().filter(|token| token.is_code()).collect();
         let offset = range.start + column.saturating_sub(1) as usize;
-        let (first, last) = match code.iter().position(|token| token.range.end > offset) {
-            Some(at) if column > 0 => {
-                expression::Line(code.iter().map(|token| (token.kind, self.spelling(token))).collect())
-                    .expression(at)
-            }
-            _ => (0, code.len().saturating_sub(1)),
+        let at = code.iter().position(|token| column > 0 && token.range.end > offset);
+        let tokens = expression::Line(code.iter().map(|token| (token.kind, self.spelling(token))).collect());
+        let (first, last) = at.map_or((0, code.len().saturating_sub(1)), |at| tokens.expression(at));
+        let decoded = |offset: usize| self.decode(range.start..offset.clamp(range.start, range.end)).len();
+        let covering = |first: usize, last: usize| {
+            let start = code.get(first).map_or(range.start, |token| token.range.start);
+            decoded(start)..decoded(code.get(last).map_or(range.end, |token| token.range.end))
         };
-        let start = code.get(first).map_or(range.start, |token| token.range.start.max(range.start));
-        let end = code.get(last).map_or(range.end, |token| token.range.end.min(range.end));
-        let [before, marked, after] =
-            [range.start..start, start..end, end..range.end].map(|part| self.decode(part));
-        Some(Excerpt { span: before.len()..before.len() + marked.len(), line: before + &marked + &after })
+        let point = at.unwrap_or(first);
+        Some(Excerpt {
+            line: self.decode(range.clone()),
+            span: covering(first, last),
+            token: covering(point, point),
+        })
     }
 }
 

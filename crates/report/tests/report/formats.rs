@@ -29,6 +29,15 @@ fn text_underlines_after_tabs_and_latin_1() {
 }
 
 #[test]
+fn text_keeps_nested_underlines_apart() {
+    let mut sample = Sample::default();
+    sample.file("a.c", "use(1, get(n));");
+    sample.finding(&[(sample.place("a.c", "f", "get"), "null"), (sample.place("a.c", "f", "use"), "passed")]);
+    let text = sample.text();
+    assert!(text.contains("1 | use(1, get(n));\n  | ^^^    ------ (1) null\n"), "{text}");
+}
+
+#[test]
 fn no_format_passes_on_an_escape_code() {
     let sample = Sample::hostile("a\x1b]0;title\x07\u{9b}2J\u{202e}z");
     for format in [Format::Text, Format::Json, Format::Sarif, Format::Html, Format::Gitlab] {
