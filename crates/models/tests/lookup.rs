@@ -29,7 +29,14 @@ fn decorated_names_get_the_plain_model() {
     ] {
         assert_eq!(builtin(decorated, None), Some(builtin(plain, None).unwrap()));
     }
-    assert_eq!(builtin("llvm.memcpy.p0.p0.i64", None).unwrap().primitive, Some(Primitive::Copy));
+}
+
+#[test]
+fn intrinsics_need_no_type_suffix() {
+    assert_eq!(builtin("llvm.memcpy", None).unwrap().primitive, Some(Primitive::Copy));
+    for name in ["llvm.memcpy", "llvm.fabs", "llvm.ctlz", "llvm.uadd.sat", "llvm.objectsize"] {
+        assert_eq!(builtin(name, None), Some(builtin(&format!("{name}.i64"), None).unwrap()));
+    }
 }
 
 #[test]
