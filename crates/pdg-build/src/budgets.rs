@@ -4,6 +4,8 @@
 pub const GROWTH: u32 = 3;
 /// Instructions that any function may run on top of its growth, which keeps small functions exact.
 pub const GROWTH_ALLOWANCE: u32 = 1200;
+/// Making this many terms or memory versions counts as running one instruction.
+pub const WORK_PER_INSTRUCTION: u64 = 3;
 /// Terms per instruction, and on top of that, past which a function is given up.
 pub const TERMS_PER_INSTRUCTION: usize = 100;
 pub const TERMS_ALLOWANCE: usize = 200_000;
@@ -20,6 +22,8 @@ pub const TRIAL_DEPTH: usize = 5;
 /// The largest callee that is expanded in its caller, in instructions, and how deeply.
 pub const EXPANDED_SIZE: u32 = 200;
 pub const EXPANDED_DEPTH: usize = 10;
+/// The most that building the callee itself may have cost, in instructions.
+pub const EXPANDED_COST: u64 = 500;
 /// The most functions in a recursive cycle whose calls are expanded.
 pub const SMALL_CYCLE: usize = 3;
 /// The heaviest callee term that is copied into the caller, and not referred to.
@@ -31,16 +35,27 @@ pub const RETURNS_WEIGHT: u16 = 300;
 pub const CALL_TARGETS: usize = 4;
 /// The most variables and fields searched for those targets.
 pub const CALL_TARGET_SEARCH: usize = 200;
-/// The most places that one pointer is known to point to.
+/// The most places that one pointer is known to point to; fewer if the function made none of the objects.
 pub const POINTER_TARGETS: usize = 8;
+pub const FOREIGN_POINTER_TARGETS: usize = 3;
 
 /// How many pointers a connector may be away from a parameter or a global.
 pub const CONNECTOR_DEPTH: u8 = 4;
 /// Connectors kept per function, for memory and for ghost fields.
-pub const MEMORY_INPUTS: usize = 48;
-pub const GHOST_INPUTS: usize = 24;
-pub const MEMORY_OUTPUTS: usize = 40;
-pub const GHOST_OUTPUTS: usize = 24;
+pub struct Connectors {
+    pub inputs: [usize; 2],
+    pub outputs: [usize; 2],
+    /// How many calls a connector is handed up from the function that reads it.
+    pub relays: u8,
+}
+pub const CONNECTORS: Connectors = Connectors { inputs: [40, 20], outputs: [32, 16], relays: 16 };
+/// A function that writes memory which lf cannot follow is known less well, and is worth fewer.
+pub const BLURRED_CONNECTORS: Connectors = Connectors { inputs: [14, 8], outputs: [12, 8], relays: 3 };
+/// The heaviest output that depends on unknown values: one that may be a source, and any other.
+pub const MARKED_OUTPUT_WEIGHT: u16 = 3000;
+pub const UNKNOWN_OUTPUT_WEIGHT: u16 = 60;
+/// How many escapes of one object are told apart by their conditions.
+pub const ESCAPES_PER_OBJECT: u8 = 8;
 /// Connectors made before the unused ones are dropped.
 pub const DRAFT_INPUTS: usize = 600;
 /// Ranges of forgotten memory, and escapes, passed to callers one by one.

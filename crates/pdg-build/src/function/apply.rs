@@ -9,7 +9,7 @@ use super::interface::Interface;
 use super::memory::{Cell, Forgetting, Version};
 use super::pointers::{Kind, Target, Targets};
 use super::{Builder, Outcome, Repeat, Values};
-use crate::budgets::{COPIED_WEIGHT, EXACT_ROUNDS};
+use crate::budgets::{COPIED_WEIGHT, EXACT_ROUNDS, EXPANDED_COST};
 use crate::class::Class;
 
 /// A callee at one site.
@@ -29,12 +29,13 @@ impl<'a> Builder<'a> {
         let actuals = self.actual_inputs(callee, invocation);
         let is_aliased = self.has_aliased_connectors(callee, &actuals);
         let sensitive = callee.sensitive.iter().map(|input| actuals[input.index()]);
-        if (is_aliased || sensitive.clone().any(|actual| self.is_informative(actual))) && self.can_expand(id)
+        let is_light = callee.cost <= EXPANDED_COST;
+        if is_light && self.can_expand(id) && self.can_afford(callee.cost) && (is_aliased || sensitive.clone().any(|actual| self.is_informative(actual)))
         {
             return self.expand(id, invocation);
         }
         self.counts.unexpanded_aliases += u64::from(is_aliased && !self.in_trial);
-        self.sensitive.extend(sensitive);
+        self.sensitive.extend(sensitive.filter(|_| is_light));
         self.varies |= !callee.is_repeatable;
 
         let mut key = None;
@@ -103,7 +104,8 @@ impl<'a> Builder<'a> {
 
     fn actual_inputs(&mut self, callee: &Interface, invocation: &Invocation) -> Vec<Term> {
         let mut actuals: Vec<Term> = Vec::with_capacity(callee.graph.inputs.len());
-        for (input, class) in callee.graph.inputs.values().zip(&callee.input_classes) {
+        for ((input, class), relays) in callee.graph.inputs.values().zip(&callee.input_classes).zip(&callee.relays) {
+            self.relay = relays.saturating_add(1);
             let bits = callee.graph.terms.bits(input.term);
             let value = match input.port {
                 Port::Parameter(position) => invocation.term(position as usize),
@@ -120,6 +122,7 @@ impl<'a> Builder<'a> {
             let value = value.unwrap_or_else(|| self.terms.unknown(Cause::External, bits));
             actuals.push(self.terms.resize(value, bits));
         }
+        self.relay = 0;
         actuals
     }
 

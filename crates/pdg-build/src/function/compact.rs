@@ -11,7 +11,7 @@ use super::Builder;
 use super::export::Draft;
 use super::interface::Interface;
 use super::memory::Event;
-use crate::budgets::{GHOST_INPUTS, MEMORY_INPUTS};
+use crate::budgets::{BLURRED_CONNECTORS, CONNECTORS, Connectors, EXPANDED_COST};
 
 /// How many terms are searched for the inputs that one sensitive term depends on.
 const SENSITIVE_SEARCH: usize = 40;
@@ -88,11 +88,24 @@ impl Builder<'_> {
         &self.actuals[site.actuals.start as usize..site.actuals.end as usize]
     }
 
-    /// The connectors past the cap: the unused ones first, then those farthest from a parameter.
-    pub(super) fn surplus_inputs(&self) -> FxHashSet<Term> {
+    /// How many connectors the function is worth.
+    pub(super) fn connector_budget(&self) -> &'static Connectors {
+        let is_blurred = self.memory.steps.values().any(|step| matches!(&step.event, Event::Forget(it) if it.classes.is_some()));
+        if is_blurred && self.cost() > EXPANDED_COST / 4 { &BLURRED_CONNECTORS } else { &CONNECTORS }
+    }
+
+    /// The connectors past the cap: the unused ones first, then those that are read farthest away.
+    pub(super) fn surplus_inputs(&mut self, budget: &Connectors) -> FxHashSet<Term> {
         let mut dropped = FxHashSet::default();
-        if self.inputs.len() <= GHOST_INPUTS.min(MEMORY_INPUTS) {
+        if self.inputs.len() <= budget.inputs[1] && self.relays.iter().all(|relays| *relays <= budget.relays) {
             return dropped;
+        }
+        for (id, (input, _)) in self.inputs.iter().rev() {
+            if let Port::Memory(slot) = input.port
+                && let Node::Input(base) = self.terms.node(slot.base())
+            {
+                self.relays[base.index()] = self.relays[base.index()].min(self.relays[id.index()]);
+            }
         }
         let written = self.memory.steps.values().filter_map(|step| match step.event {
             Event::Write { cell, class, value, .. } if class.pointer || cell.is_ghost() => {
@@ -101,16 +114,16 @@ impl Builder<'_> {
             _ => None,
         });
         let live = self.live(written.flatten(), []);
-        let slots = self.inputs.values().filter_map(|(input, _)| match input.port {
-            Port::Memory(slot) => Some((slot, input.term)),
+        let slots = self.inputs.values().zip(&self.relays).filter_map(|((input, _), relays)| match input.port {
+            Port::Memory(slot) => Some((slot, input.term, *relays)),
             _ => None,
         });
-        let mut connectors: Vec<(Slot, Term)> = slots.collect();
-        connectors.sort_by_key(|(slot, term)| (!live.terms[term.index()], self.depth_of(slot.base())));
-        let mut room = [MEMORY_INPUTS, GHOST_INPUTS];
-        for (slot, term) in connectors {
+        let mut connectors: Vec<(Slot, Term, u8)> = slots.collect();
+        connectors.sort_by_key(|(slot, term, relays)| (!live.terms[term.index()], *relays, self.depth_of(slot.base())));
+        let mut room = budget.inputs;
+        for (slot, term, relays) in connectors {
             let room = &mut room[usize::from(!matches!(slot, Slot::Bytes { .. }))];
-            if *room == 0 || dropped.contains(&slot.base()) {
+            if *room == 0 || relays > budget.relays || dropped.contains(&slot.base()) {
                 dropped.insert(term);
             } else {
                 *room -= 1;
@@ -120,8 +133,8 @@ impl Builder<'_> {
     }
 
     /// Adds the connectors that the outputs brought about, where they are past the cap too.
-    fn drop_late_inputs(&self, dropped: &mut FxHashSet<Term>, live: &Live) {
-        let mut room = 2 * MEMORY_INPUTS + GHOST_INPUTS;
+    fn drop_late_inputs(&self, draft: &mut Draft, live: &Live) {
+ let (mut room, dropped) = (draft.budget.inputs.iter().chain(&draft.budget.outputs).sum::<usize>(), &mut draft.dropped);
         for (input, _) in self.inputs.values().filter(|(input, _)| live.terms[input.term.index()]) {
             match input.port {
                 Port::Memory(slot) if room == 0 || dropped.contains(&slot.base()) => {
@@ -183,7 +196,7 @@ impl Builder<'_> {
         let parameters = self.inputs.values().filter(|(input, _)| matches!(input.port, Port::Parameter(_)));
         let roots = exported.iter().chain(&sensitive).copied().chain(parameters.map(|(input, _)| input.term));
         let mut live = self.live(roots, self.departures.iter().map(|(guard, _)| *guard).chain([draft.exit]));
-        self.drop_late_inputs(&mut draft.dropped, &live);
+        self.drop_late_inputs(&mut draft, &live);
         // A branch that only chooses between values is kept too, for the trace.
         for (id, guard) in &self.guards.all {
             let tested = match self.terms.node(guard.literal) {
@@ -290,7 +303,9 @@ impl Builder<'_> {
             if let Node::Input(input) = graph.terms.node(term(*old)) { Some(input) } else { None }
         };
         Interface {
-            input_classes: kept_inputs.map(|(_, class)| *class).collect(),
+            cost: self.cost(),
+ relays: self.relays.iter().zip(&input_ids).filter_map(|(relays, id)| id.map(|_| *relays)).collect(),
+ input_classes: kept_inputs.map(|(_, class)| *class).collect(),
             supports: exported.iter().map(|old| (term(*old), supports[*old])).collect::<FxHashMap<_, _>>(),
             sensitive: sensitive.iter().filter_map(sensitive_id).collect(),
             is_repeatable: changes_nothing && !self.varies && effects.throws == Term::FALSE,

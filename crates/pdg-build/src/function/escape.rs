@@ -2,10 +2,12 @@
 //! it is never reported as lost.
 
 use pdg::{GuardKind, Node, Slot, Term, Use, UseKind};
+use smallvec::{SmallVec, smallvec};
 
 use super::Builder;
 use super::memory::Cell;
 use super::pointers::Kind;
+use crate::budgets::ESCAPES_PER_OBJECT;
 use crate::class::Class;
 
 /// The value of an object's state field once it is allocated, and once it is freed.
@@ -35,17 +37,17 @@ impl Builder<'_> {
             }
             self.expose(target.base);
             let holder_kind = self.kind_of(cell.base);
+            let is_opaque = holder_kind != Kind::Stack && self.kind_of(target.base) == Kind::Opaque;
             let holder = self.object(cell.base);
             let holder_escaped = holder.escapes.is_some() || holder.contents_escape.is_some();
             let is_recent = holder.holds.iter().rev().take(32).any(|held| *held == (target.base, cell));
-            if !is_recent {
+            if !is_recent && !is_opaque {
                 holder.holds.push((target.base, cell));
             }
             let is_untracked = matches!(holder_kind, Kind::Opaque | Kind::Volatile) || cell.index.is_some();
             if holder_escaped
                 || is_untracked
-                || holder_kind != Kind::Stack && self.kind_of(target.base) == Kind::Opaque
-            {
+                || is_opaque {
                 let when = self.terms.and(when, target.when);
                 self.escape_here(target.base, when);
             }
@@ -63,7 +65,8 @@ impl Builder<'_> {
 
     pub(super) fn escape_here(&mut self, base: Term, condition: Term) {
         self.expose(base);
-        if !self.in_trial && !self.is_constant_object(base) {
+        let has_escaped = self.objects.by_base.get(&base).is_some_and(|object| object.escapes == Some(Term::TRUE));
+        if !self.in_trial && !has_escaped && !self.is_constant_object(base) {
             let when = self.here_and(condition);
             self.escape(base, when);
         }
@@ -77,30 +80,35 @@ impl Builder<'_> {
     }
 
     pub(super) fn escape(&mut self, base: Term, when: Term) {
-        self.spread_escape(vec![(base, true)], when);
+        self.spread_escape(base, true, when);
     }
 
     pub(super) fn escape_contents(&mut self, base: Term, when: Term) {
-        self.spread_escape(vec![(base, false)], when);
+        self.spread_escape(base, false, when);
     }
 
-    /// Each entry is an object, with whether it escapes itself or only what it points to.
-    fn spread_escape(&mut self, mut pending: Vec<(Term, bool)>, when: Term) {
+    /// `itself`: the object escapes, and not only what it points to.
+    fn spread_escape(&mut self, base: Term, itself: bool, when: Term) {
         if self.in_trial || when == Term::FALSE {
             return;
         }
-        let mut seen = rustc_hash::FxHashSet::default();
-        while let Some((base, itself)) = pending.pop() {
+        let mut pending: SmallVec<[_; 8]> = smallvec![(base, itself, when)];
+ while let Some((base, itself, when)) = pending.pop() {
             let kind = self.kind_of(base);
             let object = self.objects.by_base.entry(base).or_default();
+            // Only an object that can leak, here or in a caller, is worth exact conditions.
+            object.escape_count = object.escape_count.saturating_add(1);
+            let is_exact = !matches!(kind, Kind::Opaque | Kind::Global)
+                && object.escape_count <= ESCAPES_PER_OBJECT * if kind == Kind::Heap { 4 } else { 1 };
             let condition = if itself { &mut object.escapes } else { &mut object.contents_escape };
-            let widened = self.terms.or(condition.unwrap_or(Term::FALSE), when);
-            if condition.replace(widened) == Some(widened) || !seen.insert((base, itself)) {
+            let widened = if is_exact { self.terms.or(condition.unwrap_or(Term::FALSE), when) } else { Term::TRUE };
+            if condition.replace(widened) == Some(widened) {
                 continue;
             }
-            pending.extend(object.holds.iter().map(|(held, _)| (*held, true)));
-            pending.extend(object.may_be.iter().map(|other| (*other, itself)));
-            pending.extend(object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false)));
+            let when = if is_exact { when } else { Term::TRUE };
+            pending.extend(object.holds.iter().map(|(held, _)| (*held, true, when)));
+            pending.extend(object.may_be.iter().map(|other| (*other, itself, when)));
+            pending.extend(object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false, when)));
         }
     }
 

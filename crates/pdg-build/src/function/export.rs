@@ -11,7 +11,7 @@ use super::interface::{Effects, Escape, Interface};
 use super::memory::{Cell, Event, FARTHEST, Span};
 use super::pointers::Kind;
 use super::{Arrival, Builder, Outcome, Values};
-use crate::budgets::{CONNECTOR_DEPTH, EXPORTED_RANGES, GHOST_OUTPUTS, MEMORY_OUTPUTS, RETURNS_WEIGHT};
+use crate::budgets::{CONNECTOR_DEPTH, EXPORTED_RANGES, Connectors, MARKED_OUTPUT_WEIGHT, UNKNOWN_OUTPUT_WEIGHT, RETURNS_WEIGHT};
 use crate::class::{Class, ClassSet};
 
 /// The outputs and effects while they are gathered.
@@ -19,6 +19,7 @@ pub struct Draft {
     pub outputs: PrimaryMap<OutputId, Output>,
     pub effects: Effects,
     pub exit: GuardId,
+ pub budget: &'static Connectors,
     /// The objects that callers can name, but for inputs and globals.
     handed_back: Vec<Term>,
     /// The connectors that are dropped: callers cannot name what they point to.
@@ -38,7 +39,8 @@ impl Builder<'_> {
             .chain(outcome.thrown)
             .map(|end| Arrival { values: Values::new(), ..end });
         let end = self.merge(ends.collect());
-        let mut draft = Draft::new(throws, self.surplus_inputs());
+        let budget = self.connector_budget();
+ let mut draft = Draft::new(throws, budget, self.surplus_inputs(budget));
         match end {
             Some(end) => {
                 self.state = end.state;
@@ -172,7 +174,7 @@ impl Builder<'_> {
         let mut written: Vec<(Cell, Class)> = written.collect();
         // The last write comes last, which is right for a caller whose arguments alias.
         written.reverse();
-        let mut room = [MEMORY_OUTPUTS, GHOST_OUTPUTS];
+        let mut room = draft.budget.outputs;
         for depth in 0..=CONNECTOR_DEPTH {
             let is_near = |cell: &Cell| {
                 self.is_nameable(draft, cell.base)
@@ -188,8 +190,11 @@ impl Builder<'_> {
                     self.counts.dropped_connectors += 1;
                     continue;
                 }
-                exported.insert(cell);
                 let value = self.load_cell(cell, class);
+                if !self.is_worth_exporting(cell, value) {
+                    continue;
+                }
+                exported.insert(cell);
                 let port = Port::Memory(cell.slot());
                 if !matches!(self.terms.node(value), Node::Unknown(Cause::Undefined, _))
                     && self.input_at.get(&port) != Some(&value)
@@ -205,6 +210,17 @@ impl Builder<'_> {
         let allocated = draft.handed_back.iter().filter(is_allocated);
         draft.effects.allocated = allocated.map(|base| (*base, self.objects.by_base[base].size)).collect();
         exported
+    }
+
+    /// Callers learn little from a large term over unknown values, and pay for it at every call.
+    fn is_worth_exporting(&mut self, cell: Cell, value: Term) -> bool {
+        let (traits, weight) = (self.terms.traits(value), self.terms.weight(value));
+        let is_new = |builder: &Self, base: Term| builder.kind_of(base) == Kind::Heap;
+        !traits.any(Traits::UNKNOWN)
+            || weight <= UNKNOWN_OUTPUT_WEIGHT
+            || cell.is_ghost() && is_new(self, cell.base)
+            || weight <= MARKED_OUTPUT_WEIGHT && (cell.is_ghost() || self.may_be_pointer(value) && traits.any(Traits::MARK))
+            || self.may_be_pointer(value) && self.all_targets(value).iter().any(|target| is_new(self, target.base))
     }
 
     /// Passes on the writes that are no outputs: by range where callers can name the object, else by class.
@@ -274,6 +290,11 @@ impl Builder<'_> {
         }
         draft.effects.forgotten_below.sort_unstable();
         draft.effects.forgotten_below.dedup();
+        let all = draft.effects.forgotten_below.clone();
+        let parent = |base: &Term| self.objects.by_base.get(base)?.parent;
+        let is_below = |base: &Term| std::iter::successors(parent(base), parent).any(|above| all.binary_search(&above).is_ok());
+        draft.effects.forgotten_below.retain(|base| !is_below(base));
+        draft.effects.forgotten.retain(|span| !is_below(&span.base));
     }
 
     /// The object itself if callers can name it, or for a dropped connector the nearest that it was loaded from.
@@ -335,7 +356,7 @@ impl Builder<'_> {
 }
 
 impl Draft {
-    fn new(throws: Term, dropped: FxHashSet<Term>) -> Draft {
+    fn new(throws: Term, budget: &'static Connectors, dropped: FxHashSet<Term>) -> Draft {
         let effects = Effects {
             output_classes: Vec::new(),
             output_targets: SecondaryMap::new(),
@@ -348,6 +369,6 @@ impl Draft {
             completes: Term::TRUE,
             throws,
         };
-        Draft { outputs: PrimaryMap::new(), effects, exit: GuardId::ENTRY, handed_back: Vec::new(), dropped }
+        Draft { budget, outputs: PrimaryMap::new(), effects, exit: GuardId::ENTRY, handed_back: Vec::new(), dropped }
     }
 }

@@ -13,6 +13,10 @@ use crate::class::{Class, ClassSet};
 pub struct Interface {
     pub graph: Graph,
     pub input_classes: Vec<Class>,
+    /// For each input, how many calls down it is read.
+    pub relays: Vec<u8>,
+    /// What it took to build, in instructions.
+    pub cost: u64,
     pub effects: Effects,
     /// For each term that `effects` or an output names, the inputs that it depends on.
     pub supports: FxHashMap<Term, u128>,

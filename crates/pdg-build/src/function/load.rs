@@ -1,5 +1,6 @@
 //! Loads: the store-to-load edges, found by looking back through the versions of memory.
 
+use cranelift_entity::EntityRef;
 use ir::BinaryOp;
 use pdg::{Cause, MarkKind, Node, Port, Slot, Term, Traits};
 use smallvec::SmallVec;
@@ -63,6 +64,9 @@ impl Builder<'_> {
             self.sensitive.extend([index, cell.base]);
         }
         let value = self.load_at(self.state.memory, cell, class);
+        if let Node::Input(input) = self.terms.node(value) {
+            self.relays[input.index()] = self.relays[input.index()].min(self.relay);
+        }
         if cell.index.is_some() && class.pointer && self.terms.traits(value).any(Traits::UNKNOWN) {
             // Which elements a loop goes on to free is more than one general round can tell.
             self.escape_contents(cell.base, Term::TRUE);

@@ -77,6 +77,9 @@ struct Builder<'a> {
     memory: Memory,
     objects: Objects,
     inputs: PrimaryMap<InputId, (Input, Class)>,
+    /// For each input, how many calls down it is read; and that number for the loads that are running.
+    relays: Vec<u8>,
+    relay: u8,
     input_at: FxHashMap<Port, Term>,
     /// Each with whether it belongs to a trial round.
     sites: PrimaryMap<SiteId, (Site, bool)>,
@@ -126,7 +129,22 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
     if builder.is_too_large() {
         return Err(format!("its graph grew past {} vertices", builder.term_limit));
     }
-    Ok(builder.export(outcome))
+    let (run, made, versions) = (builder.point.order, builder.terms.count(), builder.memory.steps.len());
+    let interface = builder.export(outcome);
+    let graph = &interface.graph;
+    tracing::debug!(
+        function = world.program.symbols.functions[id].name,
+        size,
+        run,
+        made,
+        versions,
+        kept = graph.terms.count(),
+        inputs = graph.inputs.len(),
+        outputs = graph.outputs.len(),
+        sites = graph.sites.len(),
+        "built"
+    );
+    Ok(interface)
 }
 
 impl<'a> Builder<'a> {
@@ -139,7 +157,7 @@ impl<'a> Builder<'a> {
             guards: Guards::new(),
             memory: Memory::new(size),
             objects: Objects::default(),
-            inputs: PrimaryMap::new(),
+            inputs: PrimaryMap::new(), relays: Vec::new(), relay: 0,
             input_at: FxHashMap::default(),
             sites: PrimaryMap::new(),
             actuals: Vec::new(),
@@ -172,15 +190,22 @@ impl<'a> Builder<'a> {
         self.terms.count() > self.term_limit
     }
 
+    /// The work so far, in instructions.
+    fn cost(&self) -> u64 {
+        let made = (self.terms.count() + self.memory.steps.len()) as u64;
+        u64::from(self.point.order).max(made / budgets::WORK_PER_INSTRUCTION)
+    }
+
     /// Whether this many more instructions fit in the function's growth.
     fn can_afford(&self, instructions: u64) -> bool {
-        u64::from(self.point.order) + instructions <= u64::from(self.growth_limit)
+        self.cost() + instructions <= u64::from(self.growth_limit)
     }
 
     fn new_input(&mut self, port: Port, bits: u8, class: Class) -> Term {
         let term = self.terms.intern(Node::Input(self.inputs.next_key()), bits);
         self.inputs.push((Input { port, term, point: self.point }, class));
-        self.input_at.insert(port, term);
+        self.relays.push(self.relay);
+ self.input_at.insert(port, term);
         term
     }
 

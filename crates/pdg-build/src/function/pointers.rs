@@ -9,7 +9,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Builder;
 use super::memory::{Cell, FARTHEST, Version};
-use crate::budgets::POINTER_TARGETS;
+use crate::budgets::{FOREIGN_POINTER_TARGETS, POINTER_TARGETS};
 
 /// One place that a pointer may point to.
 #[derive(Clone, Copy, Debug)]
@@ -64,7 +64,8 @@ pub struct Object {
     /// When code that lf does not follow may keep or free it, and when what it points to.
     pub escapes: Option<Term>,
     pub contents_escape: Option<Term>,
-    pub made_in_loop: bool,
+    pub escape_count: u8,
+ pub made_in_loop: bool,
 }
 
 #[derive(Default)]
@@ -184,7 +185,13 @@ impl Builder<'_> {
             Node::Result(site, output) => self.result_targets(site, output).unwrap_or_else(|| itself.clone()),
             _ => itself.clone(),
         };
-        let targets = if found.len() > POINTER_TARGETS {
+        let has = |kinds: &[Kind]| found.iter().any(|target| kinds.contains(&self.kind_of(target.base)));
+        let most = match (has(&[Kind::Stack, Kind::Heap, Kind::Global]), has(&[Kind::Opaque])) {
+            (true, _) => POINTER_TARGETS,
+            (false, false) => FOREIGN_POINTER_TARGETS,
+            (false, true) => 1,
+        };
+        let targets = if found.len() > most {
             self.counts.blurred_pointers += 1;
             self.object(pointer).may_be = found.iter().map(|target| target.base).collect();
             found.iter().for_each(|target| self.expose(target.base));

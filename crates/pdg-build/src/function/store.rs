@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use pdg::{Cause, Node, Slot, Term};
+use smallvec::{SmallVec, smallvec};
 
 use super::Builder;
 use super::memory::{Cell, Event, FARTHEST, Forgetting, Span};
@@ -29,13 +30,10 @@ impl Builder<'_> {
                 self.note_holder(cell, value, when);
             }
             if matches!(self.terms.node(cell.base), Node::Select(..) | Node::Result(..)) {
-                let mut forgetting = Forgetting::new(Cause::Budget);
-                forgetting.spans.extend(
-                    self.object(cell.base)
-                        .may_be
-                        .iter()
-                        .map(|&base| Span { class: Some(class), ..Span::onward(base, -FARTHEST) }),
-                );
+                let mut forgetting = Forgetting::new(Cause::Memory);
+ let others = self.objects.by_base.get(&cell.base).into_iter().flat_map(|object| &object.may_be);
+ let known = others.filter(|base| self.kind_of(**base) != Kind::Opaque);
+ forgetting.spans.extend(known.map(|&base| Span { class: Some(class), ..Span::onward(base, -FARTHEST) }));
                 self.forget(forgetting);
             }
             self.record(
@@ -113,14 +111,16 @@ impl Builder<'_> {
 
     /// Adds all that can be reached through the pointers in an object.
     pub(super) fn add_below(&mut self, forgetting: &mut Forgetting, base: Term) {
-        let mut pending = vec![base];
+        let mut pending: SmallVec<[Term; 8]> = smallvec![base];
         while let Some(base) = pending.pop() {
             if forgetting.below.contains(&base) || self.is_constant_object(base) {
                 continue;
             }
             forgetting.below.push(base);
             let Some(object) = self.objects.by_base.get(&base) else { continue };
-            for held in object.holds.iter().map(|(held, _)| *held).chain(object.may_be.iter().copied()) {
+            // Of other objects little is known that could mislead.
+            let held = object.holds.iter().map(|(held, _)| *held).chain(object.may_be.iter().copied());
+            for held in held.filter(|held| self.kind_of(*held) != Kind::Opaque) {
                 if !forgetting.below.contains(&held) && !pending.contains(&held) {
                     forgetting.spans.push(Span::onward(held, -FARTHEST));
                     pending.push(held);

@@ -54,6 +54,9 @@ pub struct Code<'a> {
     links: &'a UnitLinks,
 }
 
+/// The links that a unit is in, each with its position on the link line.
+type Links = Vec<(usize, usize)>;
+
 /// The definitions of one name, each with its unit.
 #[derive(Default)]
 struct Name {
@@ -91,9 +94,9 @@ impl<'p> Symbols<'p> {
         let defined: Vec<Vec<Option<Entity>>> = (program.units.iter().enumerate())
             .map(|(index, unit)| symbols.define_unit(index, unit, models, &mut names))
             .collect();
-        let mut links_of: Vec<Vec<usize>> = vec![Vec::new(); program.units.len()];
+        let mut links_of: Vec<Links> = vec![Vec::new(); program.units.len()];
         for (link, units) in program.links.iter().enumerate() {
-            units.iter().for_each(|&unit| links_of[unit].push(link));
+            units.iter().enumerate().for_each(|(position, &unit)| links_of[unit].push((link, position)));
         }
         let mut fields: FxHashMap<(&str, u32), u32> = FxHashMap::default();
         for (index, (unit, defined)) in program.units.iter().zip(defined).enumerate() {
@@ -226,15 +229,22 @@ impl<'p> Symbols<'p> {
 }
 
 impl Name {
-    /// Of several definitions, the one that the unit is linked with; where that is unclear, none.
-    fn seen_from(&self, unit: usize, links_of: &[Vec<usize>]) -> Option<Entity> {
-        let is_linked = |other: usize| links_of[other].iter().any(|link| links_of[unit].contains(link));
-        if let [(other, only)] = self.strong[..] {
-            let is_elsewhere = !links_of[unit].is_empty() && !links_of[other].is_empty() && !is_linked(other);
-            return (!is_elsewhere || self.fallback.is_none()).then_some(only);
+    /// Of several definitions, the first on the unit's link lines; where that is unclear, none.
+    fn seen_from(&self, unit: usize, links_of: &[Links]) -> Option<Entity> {
+        let first_in = |link: usize| {
+            let position = |other: usize| links_of[other].iter().find(|(own, _)| *own == link).map(|(_, at)| *at);
+            let linked = self.strong.iter().filter_map(|&(other, entity)| Some((position(other)?, entity)));
+            linked.min().map(|(_, entity)| entity)
+        };
+        let mut chosen = links_of[unit].iter().filter_map(|(link, _)| first_in(*link));
+        match (chosen.next(), &self.strong[..]) {
+            (Some(first), _) => chosen.all(|other| other == first).then_some(first),
+            (None, &[(other, only)]) => {
+                let is_elsewhere = !links_of[unit].is_empty() && !links_of[other].is_empty();
+                (!is_elsewhere || self.fallback.is_none()).then_some(only)
+            }
+            (None, _) => None,
         }
-        let mut linked = self.strong.iter().filter(|(other, _)| is_linked(*other));
-        linked.next().filter(|_| linked.next().is_none()).map(|(_, entity)| *entity)
     }
 }
 
