@@ -140,6 +140,33 @@ fn simplified_terms_keep_their_value_and_their_marks() {
 }
 
 #[test]
+fn comparisons_of_scaled_indexes_keep_their_value() {
+    let mut trial = Trial::default();
+    let indexes = [(); 2].map(|()| trial.terms.unknown(Cause::Choice, 3));
+    for _ in 0..5000 {
+        let size = trial.pick(&[1, 2, 3, 8, 15, 16, 32, 64, 255]);
+        let size = trial.terms.constant(size, 8);
+        let [left, scaled] = indexes.map(|index| {
+            let extension = trial.pick(&[Node::ZeroExtend(index), Node::SignExtend(index)]);
+            let extended = trial.terms.build(extension, 8);
+            trial.terms.binary(BinaryOp::Mul, extended, size)
+        });
+        let bytes = trial.below(256) as u64;
+        let constant = trial.terms.constant(bytes, 8);
+        let node = Node::Compare(trial.pick(&RELATIONS), left, trial.pick(&[scaled, constant]));
+        let (simple, plain) = (trial.terms.build(node, 1), trial.terms.intern(node, 1));
+        trial.evaluate_new_terms();
+        assert_eq!(trial.values[simple.index()], trial.values[plain.index()], "{node:?}");
+    }
+    let size = trial.terms.constant(24, 64);
+    let [left, right] = indexes.map(|index| {
+        let extended = trial.terms.sign_extend(index, 64);
+        trial.terms.binary(BinaryOp::Mul, extended, size)
+    });
+    assert_eq!(trial.terms.equal(left, right), trial.terms.equal(indexes[0], indexes[1]));
+}
+
+#[test]
 fn each_comparison_means_what_it_is_called() {
     let mut terms = Terms::default();
     for (left, right) in [(1u8, 2u8), (2, 2), (2, 1), (255, 0), (0, 255)] {

@@ -10,8 +10,8 @@ use crate::claim::Claim;
 use crate::set::Set;
 use crate::theory::{Component, Finding};
 
-/// What takes more steps than this is hard, and Z3 does it better.
-const STEPS: i64 = 150_000;
+/// What takes more steps than this is hard: another path, or else Z3, does better.
+const STEPS: i64 = 30_000;
 
 /// The lowest bit comes first.
 type Bits = SmallVec<[Literal; 64]>;
@@ -42,7 +42,8 @@ impl Blaster {
             self.starts[term.index()] = self.bits.len();
             self.bits.extend_from_slice(&bits);
             if self.circuit.steps_left() < 0 {
-                return Finding::Exhausted;
+                *steps -= granted;
+                return Finding::Undecided;
             }
         }
         for fact in &component.facts {
@@ -58,7 +59,7 @@ impl Blaster {
             match self.circuit.advance() {
                 Event::Assigned(_) => {}
                 Event::Justified => break Finding::Consistent,
-                Event::Exhausted => break Finding::Exhausted,
+                Event::Exhausted => break Finding::Undecided,
                 Event::Contradiction => {
                     conflict.extend(self.circuit.core().map(|position| component.facts[position].literal));
                     break Finding::Conflict;

@@ -5,7 +5,10 @@
 
 mod learning;
 
+use std::hash::BuildHasher;
 use std::ops::Not;
+
+use rustc_hash::FxBuildHasher;
 
 /// A variable or its negation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,6 +123,7 @@ pub(crate) struct Circuit {
     watchers: Vec<Vec<u32>>,
     /// True literals that cannot all be true; empty while there is no conflict.
     conflict: Vec<Literal>,
+    restarts: u32,
     steps_left: i64,
     has_decided: bool,
 }
@@ -141,7 +145,7 @@ impl Circuit {
         self.assumptions.clear();
         self.conflict.clear();
         (self.propagated, self.justified, self.assumed) = (0, 0, 0);
-        (self.steps_left, self.has_decided) = (steps, false);
+        (self.steps_left, self.has_decided, self.restarts) = (steps, false, 0);
         let truth = self.open();
         self.is_true[truth.index()] = true;
     }
@@ -231,6 +235,15 @@ impl Circuit {
         }
     }
 
+    /// Takes back every decision, to try other alternatives. What was learnt stays.
+    pub fn restart(&mut self) {
+        self.restarts += 1;
+        // A conflict that rests on no decision stays pending, and ends the search.
+        if (self.conflict.is_empty() || self.learn()) && !self.levels.is_empty() {
+            self.backtrack(0);
+        }
+    }
+
     /// Searches until its owner has to act.
     pub fn advance(&mut self) -> Event {
         loop {
@@ -294,11 +307,12 @@ impl Circuit {
             let value = literal.is_positive();
             match self.variables[literal.variable()].gate {
                 Gate::And(first, second) if !value && !self.is_true(!first) && !self.is_true(!second) => {
-                    return Some(!first);
+                    return Some(if self.deviates(literal) { !second } else { !first });
                 }
                 Gate::Select(condition, then, otherwise) if self.current(condition).is_none() => {
                     match (self.is_true(then.is(value)), self.is_true(otherwise.is(value))) {
                         (true, true) => {}
+                        (false, false) => return Some(condition.is(!self.deviates(literal))),
                         (_, otherwise_fits) => return Some(condition.is(!otherwise_fits)),
                     }
                 }
@@ -307,6 +321,11 @@ impl Circuit {
             self.justified += 1;
         }
         None
+    }
+
+    /// Whether to pass over the gate's first alternative. After each restart other gates do.
+    fn deviates(&self, gate: Literal) -> bool {
+        self.restarts > 0 && FxBuildHasher.hash_one((gate.variable(), self.restarts)).count_ones() % 2 == 1
     }
 
     /// The literal or its negation, whichever is true.

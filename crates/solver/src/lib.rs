@@ -35,7 +35,7 @@ pub enum Mode {
     /// Z3 gets only what the cheaper tiers leave undecided.
     #[default]
     Tiered,
-    /// Z3 gets every condition that is not constant.
+    /// Z3 gets every condition that is not constant, and a larger budget.
     Z3,
 }
 
@@ -109,7 +109,7 @@ impl Solver {
             Mode::Z3 => {
                 self.counts.z3_queries += 1;
                 let (problem, variables) = Problem::new(terms, conjuncts);
-                smt::solve(&problem).adopt(&variables, &mut self.witness)
+                smt::solve(&problem, smt::REFERENCE_STEPS).adopt(&variables, &mut self.witness)
             }
         }?;
         let is_confirmed =
@@ -173,7 +173,7 @@ impl Solver {
             return outcome.adopt(&variables, &mut self.witness);
         }
         self.counts.z3_queries += 1;
-        let outcome = smt::solve(&problem);
+        let outcome = smt::solve(&problem, smt::LAST_TIER_STEPS);
         let verdict = outcome.adopt(&variables, &mut self.witness);
         if self.cached_nodes > CACHED_NODES {
             self.cache.clear();

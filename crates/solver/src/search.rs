@@ -15,6 +15,8 @@ use crate::words::Words;
 /// The budget of one query. A step takes some tens of nanoseconds.
 const STEPS: i64 = 500_000;
 const STEPS_PER_WORD: i64 = 6;
+/// This many conflicts in the theory suggest that the first alternatives lead into a thicket.
+const CONFLICTS_PER_RESTART: u32 = 16;
 
 /// What a variable of the circuit stands for.
 #[derive(Clone, Copy)]
@@ -59,15 +61,25 @@ impl Search {
             let literal = self.literal(query, *conjunct);
             self.circuit.require(literal);
         }
+        let (mut conflicts, mut has_skipped) = (0u32, false);
         loop {
             match self.circuit.advance() {
                 Event::Assigned(literal) => self.elaborate(query, literal),
-                Event::Contradiction => return Some(false),
+                Event::Contradiction => return (!has_skipped).then_some(false),
                 Event::Exhausted => return None,
                 Event::Justified => match self.consult_theory() {
                     Finding::Consistent => break,
-                    Finding::Conflict => self.circuit.reject(self.theory.conflict()),
-                    Finding::Exhausted => return None,
+                    Finding::Undecided if self.circuit.steps_left() < 0 => return None,
+                    // Facts that are too hard are passed over as if they were contradictory: another
+                    // path may be easy to satisfy. Only a witness can be trusted after that.
+                    finding => {
+                        has_skipped |= finding == Finding::Undecided;
+                        self.circuit.reject(self.theory.conflict());
+                        conflicts += 1;
+                        if finding == Finding::Undecided || conflicts.is_multiple_of(CONFLICTS_PER_RESTART) {
+                            self.circuit.restart();
+                        }
+                    }
                 },
             }
         }

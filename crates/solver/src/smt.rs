@@ -9,8 +9,9 @@ use z3::{Config, Params, SatResult, Tactic};
 use crate::problem::Problem;
 use crate::witness::Witness;
 
-/// Z3's `rlimit` for one problem.
-const STEPS: u32 = 300_000;
+/// Z3's `rlimit` where it is the last tier, and where it is the reference for the other tiers.
+pub(crate) const LAST_TIER_STEPS: u32 = 200_000;
+pub(crate) const REFERENCE_STEPS: u32 = 5_000_000;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {
@@ -52,13 +53,13 @@ fn keep_freed_tables() {
 }
 
 /// Each problem gets a context of its own: in a used one, Z3's effort and models depend on what came before.
-pub(crate) fn solve(problem: &Problem) -> Outcome {
+pub(crate) fn solve(problem: &Problem, steps: u32) -> Outcome {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     keep_freed_tables();
     z3::with_z3_config(&Config::new(), || {
         let solver = Tactic::new("smt").solver();
         let mut params = Params::new();
-        params.set_u32("rlimit", STEPS);
+        params.set_u32("rlimit", steps);
         solver.set_params(&params);
 
         let mut translation = Translation::default();

@@ -22,7 +22,7 @@ const REPAIRS_BEFORE_BLASTING: u32 = 8;
 pub(crate) enum Finding {
     Consistent,
     Conflict,
-    Exhausted,
+    Undecided,
 }
 
 /// Facts that are connected through their variables.
@@ -59,7 +59,7 @@ impl Theory {
         self.valuation.value(variable)
     }
 
-    /// After `Finding::Conflict`: the literals of some facts that cannot all hold.
+    /// The literals of some facts that cannot all hold or, after `Finding::Undecided`, that are hard to meet.
     pub fn conflict(&self) -> impl Iterator<Item = Literal> + '_ {
         self.conflict.iter().copied()
     }
@@ -74,7 +74,7 @@ impl Theory {
         }
         while let Some(unmet) = self.valuation.next_unmet(words, &self.facts) {
             if *steps < 0 {
-                return Finding::Exhausted;
+                return Finding::Undecided;
             }
             let earlier = self.facts[unmet].repairs;
             self.facts[unmet].repairs += 1;
@@ -91,7 +91,12 @@ impl Theory {
                 self.has_blasted = true;
                 match self.blaster.decide(words.terms(), &self.component, &mut self.conflict, steps) {
                     Finding::Consistent => self.adopt_bits(words),
-                    finding => return finding,
+                    Finding::Conflict => return Finding::Conflict,
+                    Finding::Undecided => {
+                        let troubled = self.component.facts.iter().filter(|fact| fact.repairs > 0);
+                        self.conflict.extend(troubled.map(|fact| fact.literal));
+                        return Finding::Undecided;
+                    }
                 }
             }
         }

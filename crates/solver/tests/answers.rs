@@ -152,6 +152,16 @@ fn z3_gets_a_hard_part_once_whatever_stands_beside_it() {
 }
 
 #[test]
+fn a_hard_alternative_is_passed_over() {
+    let mut terms = Terms::default();
+    let unknown = terms.unknown(Cause::Memory, 1);
+    let hard = unequal_squares(&mut terms);
+    let either = terms.or(hard, unknown);
+    let (verdict, counts) = decide(Mode::Tiered, &terms, &[either]);
+    assert_eq!((verdict, counts.z3_queries), (Some(true), 0));
+}
+
+#[test]
 fn a_hard_query_ends_as_unknown() {
     let mut terms = Terms::default();
     let [mut hash, key] = variables(&mut terms, 64);
@@ -162,9 +172,7 @@ fn a_hard_query_ends_as_unknown() {
         hash = terms.binary(Add, mixed, key);
     }
     let found = terms.equals(hash, 0x1234_5678_9abc_def1);
-    for mode in [Mode::Tiered, Mode::Z3] {
-        assert_eq!(decide(mode, &terms, &[found]).0, None);
-    }
+    assert_eq!(decide(Mode::Tiered, &terms, &[found]).0, None);
 }
 
 #[test]

@@ -107,7 +107,7 @@ impl Circuit {
         self.variables[literal.variable()].level
     }
 
-    fn backtrack(&mut self, level: u32) {
+    pub(super) fn backtrack(&mut self, level: u32) {
         let Level { assigned, justified, assumed } = self.levels[level as usize];
         self.levels.truncate(level as usize);
         for literal in self.trail.drain(assigned..) {
