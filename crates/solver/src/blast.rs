@@ -245,6 +245,14 @@ impl Blaster {
 
     /// Long division. The remainder is never wider than the part of the dividend that has come down.
     fn divide(&mut self, dividend: &Bits, divisor: &Bits) -> (Bits, Bits) {
+        // The difference of two pointers is divided by an element's size, mostly a power of two.
+        let width = divisor.len();
+        let lowest = divisor.iter().position(|bit| *bit == Literal::TRUE);
+        if let Some(shift) = lowest.filter(|shift| *divisor == constant(1 << shift, width)) {
+            let widened =
+                |part: &[Literal]| part.iter().copied().chain(constant(0, width - part.len())).collect();
+            return (widened(&dividend[shift..]), widened(&dividend[..shift]));
+        }
         let (mut quotient, mut remainder) = (Bits::new(), Bits::new());
         for bit in dividend.iter().rev() {
             remainder.insert(0, *bit);

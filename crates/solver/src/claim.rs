@@ -79,6 +79,12 @@ pub(crate) fn through(terms: &Terms, term: Term, set: Set) -> Option<(Term, Set)
             (BinaryOp::LShr, shift) if shift < u64::from(bits) => {
                 (operand, set.before_masking(shift as u8, mask(bits) >> shift, bits)?)
             }
+            (BinaryOp::Shl, shift) if shift < u64::from(bits) => {
+                (operand, set.before_shifting_up(shift as u32)?)
+            }
+            (BinaryOp::Mul, factor) if factor.is_power_of_two() => {
+                (operand, set.before_shifting_up(factor.trailing_zeros())?)
+            }
             (BinaryOp::Xor, flipped) if flipped == mask(bits) => (operand, set.inverted()),
             _ => return None,
         },

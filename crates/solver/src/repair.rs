@@ -12,6 +12,8 @@ use crate::words::Words;
 
 /// How many terms one side of a fact may be inverted through.
 const INVERSIONS: u32 = 24;
+/// A value near an overflow counts as this many broken facts: it reads badly and leaves others no room.
+const EXTREME_VALUE_DAMAGE: u32 = 3;
 const NO_TEST: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
@@ -175,8 +177,11 @@ impl Valuation {
             *steps -= 4 + (self.cone.len() + self.fragile.len()) as i64 / 8;
             self.set(words, variable, value);
             let falls_short = !self.meets(terms, &facts[unmet]);
-            let harm =
-                (falls_short, self.broken(words, facts, variable), signed(value, terms.bits(variable)) < 0);
+            let bits = terms.bits(variable);
+            let is_extreme = bits > 8 && signed(value, bits).unsigned_abs() > mask(bits) / 4;
+            let damage =
+                self.broken(words, facts, variable) + if is_extreme { EXTREME_VALUE_DAMAGE } else { 0 };
+            let harm = (falls_short, damage, signed(value, bits) < 0);
             if harm == (false, 0, false) {
                 return true;
             }

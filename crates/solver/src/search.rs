@@ -17,6 +17,8 @@ const STEPS: i64 = 500_000;
 const STEPS_PER_WORD: i64 = 6;
 /// This many conflicts in the theory suggest that the first alternatives lead into a thicket.
 const CONFLICTS_PER_RESTART: u32 = 16;
+/// How many paths may be passed over as too hard.
+const SKIPS: u32 = 6;
 
 /// What a variable of the circuit stands for.
 #[derive(Clone, Copy)]
@@ -61,19 +63,19 @@ impl Search {
             let literal = self.literal(query, *conjunct);
             self.circuit.require(literal);
         }
-        let (mut conflicts, mut has_skipped) = (0u32, false);
+        let (mut conflicts, mut skips) = (0u32, 0);
         loop {
             match self.circuit.advance() {
                 Event::Assigned(literal) => self.elaborate(query, literal),
-                Event::Contradiction => return (!has_skipped).then_some(false),
+                Event::Contradiction => return (skips == 0).then_some(false),
                 Event::Exhausted => return None,
                 Event::Justified => match self.consult_theory() {
                     Finding::Consistent => break,
-                    Finding::Undecided if self.circuit.steps_left() < 0 => return None,
+                    Finding::Undecided if skips == SKIPS || self.circuit.steps_left() < 0 => return None,
                     // Facts that are too hard are passed over as if they were contradictory: another
                     // path may be easy to satisfy. Only a witness can be trusted after that.
                     finding => {
-                        has_skipped |= finding == Finding::Undecided;
+                        skips += u32::from(finding == Finding::Undecided);
                         self.circuit.reject(self.theory.conflict());
                         conflicts += 1;
                         if finding == Finding::Undecided || conflicts.is_multiple_of(CONFLICTS_PER_RESTART) {

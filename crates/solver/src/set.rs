@@ -189,6 +189,18 @@ impl Set {
         Some(set.is(matches))
     }
 
+    /// The values `x` for which `x << shift` is a member, if they form a set.
+    pub fn before_shifting_up(self, shift: u32) -> Option<Set> {
+        let (fixed, value, matches) = self.as_pattern()?;
+        let possible = value.trailing_zeros() >= shift;
+        let set = if possible {
+            Set::pattern(fixed >> shift, value >> shift, self.bits)
+        } else {
+            Set::empty(self.bits)
+        };
+        Some(set.is(matches))
+    }
+
     /// How far above `from`, wrapping round, the next member is.
     #[inline]
     pub fn distance_up(self, from: u64) -> Option<u64> {
@@ -308,6 +320,7 @@ mod tests {
                     );
                 };
                 agrees(set.before_adding(5), value, value + 5);
+                agrees(set.before_shifting_up(2), value, value << 2);
                 agrees(set.before_extending(2, false), value % 4, value % 4);
                 agrees(set.before_extending(2, true), value % 4, signed(value % 4, 2) as u64);
                 agrees(set.before_masking(1, 5, BITS), value, value >> 1 & 5);

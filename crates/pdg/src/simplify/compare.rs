@@ -88,19 +88,15 @@ impl Terms {
         if let Some((left, right)) = self.cancel(left, right) {
             return Some(self.relate_within(Relation::Equal, left, right, steps));
         }
+        let value = self.value_of(right)?;
         if let Some((index, size)) = self.as_scaled_index(left) {
-            // `a[i]` is `a[j]` exactly if `i` is `j`.
-            if let Some((other, _)) = self.as_scaled_index(right).filter(|other| other.1 == size) {
-                return Some(self.relate_within(Relation::Equal, index, other, steps));
-            }
-            let bytes = signed(self.value_of(right)?, bits);
+            let bytes = signed(value, bits);
             return Some(if bytes % size == 0 {
                 self.equals(index, (bytes / size) as u64)
             } else {
                 Term::FALSE
             });
         }
-        let value = self.value_of(right)?;
         let (operand, value) = match self.node(left) {
             Node::ZeroExtend(narrow) if value > mask(self.bits(narrow)) => return Some(Term::FALSE),
             Node::SignExtend(narrow) if signed(value, self.bits(narrow)) != signed(value, bits) => {
@@ -128,7 +124,7 @@ impl Terms {
         Some((index, size as i64))
     }
 
-    /// Compares two values that were extended alike as they were before.
+    /// Compares two values that were extended or scaled alike as they were before.
     fn fold_extensions(
         &mut self,
         relation: Relation,
@@ -136,6 +132,9 @@ impl Terms {
         right: Term,
         steps: &mut u32,
     ) -> Option<Term> {
+        if let (Some(left), Some(right)) = (self.as_scaled_index(left), self.as_scaled_index(right)) {
+            return (left.1 == right.1).then(|| self.relate_within(relation, left.0, right.0, steps));
+        }
         let (relation, left, right) = match (self.node(left), self.node(right)) {
             (Node::ZeroExtend(left), Node::ZeroExtend(right)) if relation == Relation::SignedLess => {
                 (Relation::UnsignedLess, left, right)
