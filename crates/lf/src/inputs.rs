@@ -138,7 +138,14 @@ fn read(paths: &[PathBuf], captured: &[capture::Unit], jobs: usize) -> llvm_read
             *name = unit.source.display().to_string();
         }
     }
+    outcome.units.sort_by(|a, b| first_source(&a.unit).cmp(&first_source(&b.unit)));
     outcome
+}
+
+/// The order of units decides where recursion is cut, and so some findings. It follows their sources, because
+/// the names and the order of bitcode files may change when a checkout moves.
+fn first_source(unit: &ir::Unit) -> Option<&str> {
+    unit.functions.first().map(|function| unit.files[function.location.file].path.as_str())
 }
 
 /// The capture's link lines, as indexes into the units that were read.

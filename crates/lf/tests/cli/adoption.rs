@@ -63,3 +63,25 @@ fn a_model_changes_the_findings_and_one_that_matches_nothing_is_named() {
         .exits(0)
         .logs("`panic` matches no function");
 }
+
+#[test]
+fn findings_do_not_depend_on_the_order_of_the_inputs() {
+    // A cycle of calls through every unit, so large that it must be cut somewhere.
+    const UNITS: usize = 12;
+    let project = Project::new(&[]);
+    for own in 0..UNITS {
+        let next = (own + 1) % UNITS;
+        let source = format!(
+            "int *f{next}(int), x{own};\n\
+             int *f{own}(int n) {{ return n == {own} ? 0 : n < 0 ? &x{own} : f{next}(n); }}\n\
+             int use{own}(int n) {{ return n == {next} ? *f{own}(n) : 0; }}\n"
+        );
+        project.write(&format!("unit{own}.c"), source);
+    }
+    project.run("clang -g -c -emit-llvm *.c").exits(0);
+    let findings = |inputs| {
+        let run = project.run(&format!("lf analyze {inputs} --min-confidence low --format json"));
+        run.exits(1).json()["findings"].take()
+    };
+    assert_eq!(findings("*.bc"), findings("$(ls -r *.bc)"));
+}
