@@ -75,6 +75,9 @@ impl std::ops::AddAssign for Counts {
     }
 }
 
+/// The search's budget for a query, and then for each part of it, which only serves to shed the easy parts.
+const QUERY_STEPS: i64 = 300_000;
+const PART_STEPS: i64 = 25_000;
 /// How many nodes the problems in the cache may have together.
 const CACHED_NODES: usize = 200_000;
 
@@ -133,7 +136,7 @@ impl Solver {
     }
 
     fn climb_tiers(&mut self, terms: &Terms, conjuncts: &[Term]) -> Option<bool> {
-        let verdict = self.search.run(terms, conjuncts, &mut self.witness);
+        let verdict = self.search.run(terms, conjuncts, QUERY_STEPS, &mut self.witness);
         if verdict.is_none() {
             return self.decide_by_parts(terms, conjuncts);
         }
@@ -150,7 +153,7 @@ impl Solver {
         let is_whole = parts.len() == 1;
         let mut undecided = Vec::new();
         for part in parts {
-            match if is_whole { None } else { self.search.run(terms, &part, &mut self.witness) } {
+            match if is_whole { None } else { self.search.run(terms, &part, PART_STEPS, &mut self.witness) } {
                 Some(true) => {}
                 Some(false) => {
                     self.counts.searched += 1;

@@ -12,8 +12,7 @@ use crate::theory::{Finding, Theory};
 use crate::witness::{Witness, is_variable};
 use crate::words::Words;
 
-/// The budget of one query. A step takes some tens of nanoseconds.
-const STEPS: i64 = 500_000;
+/// What it costs to make a term. A step takes some tens of nanoseconds.
 const STEPS_PER_WORD: i64 = 6;
 /// This many conflicts in the theory suggest that the first alternatives lead into a thicket.
 const CONFLICTS_PER_RESTART: u32 = 16;
@@ -57,8 +56,14 @@ pub(crate) struct Search {
 
 impl Search {
     /// Whether the conjuncts can all be true; if so, it assigns their variables in `witness`.
-    pub fn run(&mut self, query: &Terms, conjuncts: &[Term], witness: &mut Witness) -> Option<bool> {
-        self.reset(query);
+    pub fn run(
+        &mut self,
+        query: &Terms,
+        conjuncts: &[Term],
+        steps: i64,
+        witness: &mut Witness,
+    ) -> Option<bool> {
+        self.reset(query, steps);
         for conjunct in conjuncts {
             let literal = self.literal(query, *conjunct);
             self.circuit.require(literal);
@@ -105,8 +110,8 @@ impl Search {
         self.theory.has_blasted()
     }
 
-    fn reset(&mut self, query: &Terms) {
-        self.circuit.reset(STEPS);
+    fn reset(&mut self, query: &Terms, steps: i64) {
+        self.circuit.reset(steps);
         self.words.reset(query);
         self.theory.reset();
         self.meanings.clear();
