@@ -52,6 +52,8 @@ def outcome(run: Run) -> str:
     if not run.finished:
         return run.stopped
     words = [word for word, key in (("found", "findings"), ("cut short", "incomplete")) if run.result[key]]
+    if not words and run.result["stats"]["cut_calls"]:
+        return "missed, counted in `cut_calls`"
     return " and ".join(words) or "**missed**"
 
 

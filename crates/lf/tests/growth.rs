@@ -1,0 +1,63 @@
+//! The benchmark's seven hard shapes never make lf fail, and their one bug is never missed in silence.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+
+/// A minute of CPU, so that an exponential run fails and does not hang.
+const UNDER_CAP: &str =
+    r#"ulimit -t 60; exec "$0" analyze --format json --min-confidence low --verbose "$1""#;
+
+/// Each shape's name and report.
+fn reports(size: usize) -> Vec<(String, Value)> {
+    let folder = tempfile::tempdir().unwrap();
+    let generator = Command::new("python3")
+        .args(["-B", "-m", "benchmark.shapes", &size.to_string()])
+        .arg(folder.path())
+        .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../scripts"))
+        .status();
+    assert!(generator.unwrap().success());
+    let mut shapes: Vec<String> = (fs::read_dir(folder.path()).unwrap())
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect();
+    shapes.sort();
+    assert_eq!(shapes.len(), 7);
+    let analyze = |shape: String| {
+        let output = Command::new("sh")
+            .args(["-c", UNDER_CAP, env!("CARGO_BIN_EXE_lf"), &shape])
+            .current_dir(folder.path())
+            .output()
+            .unwrap();
+        let log = String::from_utf8_lossy(&output.stderr);
+        assert!(matches!(output.status.code(), Some(0 | 1)), "{shape}: {}\n{log}", output.status);
+        // lf survives a panic in one function, which would pass for an exhausted budget.
+        assert!(!log.contains("panicked"), "{shape}: {log}");
+        (shape, serde_json::from_slice(&output.stdout).unwrap())
+    };
+    shapes.into_iter().map(analyze).collect()
+}
+
+fn length(report: &Value, list: &str) -> usize {
+    report[list].as_array().unwrap().len()
+}
+
+#[test]
+fn a_small_shape_gives_its_bug_and_no_other() {
+    for (shape, report) in reports(2) {
+        assert_eq!((length(&report, "findings"), length(&report, "incomplete")), (1, 0), "{shape}: {report}");
+    }
+}
+
+/// The size is past the depth to which paths, flows and guards are followed.
+#[test]
+fn a_large_shape_gives_its_bug_or_says_that_it_was_cut_short() {
+    for (shape, report) in reports(450) {
+        // Cutting a large cycle is a routine cap, which is counted and not listed under `incomplete`.
+        let is_cut_cycle = report["stats"]["cut_calls"].as_u64().unwrap() > 0;
+        let is_cut_short = length(&report, "incomplete") > 0 || is_cut_cycle;
+        let found = length(&report, "findings");
+        assert!(found == 1 || found == 0 && is_cut_short, "{shape}: {report}");
+    }
+}
