@@ -67,13 +67,13 @@ pub struct Progress {
 
 impl Progress {
     pub fn new() -> Self {
-        Self::with_template("{msg:>12.bold} [{bar:30}] {pos}/{len} {elapsed}")
+        Self::with_template("{msg:>18.bold} [{bar:30}] {pos}/{len} {elapsed}")
     }
 
     /// For a phase that does not tell how far it is.
     pub fn without_count(phase: &'static str) -> Self {
-        let progress = Self::with_template("{msg:>12.bold} {spinner} {elapsed}");
-        progress.bar.set_message(phase);
+        let progress = Self::with_template("{msg:>18.bold} {spinner} {elapsed}");
+        progress.update(phase, 0, 0);
         progress
     }
 
@@ -83,15 +83,18 @@ impl Progress {
         }
         let style = ProgressStyle::with_template(template).expect("the template is valid");
         let bar = BARS.add(ProgressBar::new(0).with_style(style.progress_chars("=> ")));
-        bar.enable_steady_tick(Duration::from_millis(200));
         Self { bar, phase: Mutex::default() }
     }
 
     pub fn update(&self, phase: &'static str, done: usize, total: usize) {
         let mut current = self.phase.lock().unwrap_or_else(PoisonError::into_inner);
         if *current != phase {
-            tracing::debug!("{phase}: {total} to do");
+            tracing::debug!("phase: {phase}");
+            self.bar.set_length(total as u64);
             self.bar.set_message(phase);
+            if !self.bar.is_hidden() {
+                self.bar.enable_steady_tick(Duration::from_millis(200));
+            }
             *current = phase;
         }
         self.bar.update(|state| {
