@@ -36,6 +36,12 @@ pub struct Evidence<'a> {
     pub reach: Assumptions,
     /// Unknown values that both need, in different tests.
     pub shared: u32,
+    /// The path needs a loop to have counted to some value, past the rounds that are followed exactly.
+    pub rests_on_counter: bool,
+    /// Source and sink have one place, as all the code of a macro has.
+    pub is_within_macro: bool,
+    /// Before the call that gives the value, the function branches on a call with the same arguments.
+    pub follows_related_call: bool,
     /// The flow needs a value that a loop has made unknown.
     pub rests_on_loop: bool,
     /// The flow needs a callee to find its argument null, which nothing shows that it can be.
@@ -89,7 +95,8 @@ impl Evidence<'_> {
                 "It depends on a part of the program that lf could not work out within its budgets.",
             ))
         } else if self.rests_on_defence {
-            Some(Rank::low("It needs a callee to get a null argument, and nothing shows that it can."))
+            Some(Rank::low("It needs a callee to get a null argument, and nothing shows that it can."))} else if self.assumptions() == 0 && self.rests_on_counter {
+            Some(Rank::medium("The program's own code decides it, if a loop runs the right number of rounds."))
         } else if self.assumptions() == 0 {
             Some(Rank::high("The program's own code and free choices decide it."))
         } else {

@@ -1,6 +1,6 @@
 //! A null pointer is read, written or called through.
 
-use findings::Rule;
+use findings::{Confidence, Rule};
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
 use crate::{Check, Evidence, Precedent, Rank, Sink, Source};
@@ -43,36 +43,37 @@ fn message(source: &Source, sink: &Sink) -> String {
 
 fn rank(evidence: &Evidence) -> Rank {
     let is_own_test = evidence.source == MarkKind::Tested && evidence.source_is_own;
+    if is_own_test && evidence.is_within_macro {
+        return Rank::low("A macro tests the pointer, which says little about this use of the macro.");
+    }
     if let Some(rank) = evidence.plain_rank() {
-        let is_shown = is_own_test && rank.confidence == findings::Confidence::High;
-        return if is_shown {
-            Rank::high("The function's own test shows that the pointer can be null.")
-        } else {
-            rank
-        };
+        let is_shown = is_own_test && rank.confidence == Confidence::High;
+        return if is_shown { Rank::high("The function's own test shows that the pointer can be null.") } else { rank };
     }
     if evidence.source_is_library {
         return Rank::on_unknown_state();
     }
-    if let Some(Precedent { name, habit }) = evidence.returned_by.filter(|_| evidence.reach.in_callees == 0) {
-        // This use is among the trusting ones, where it dereferences the result itself.
-        let (tested, trusted) = (habit.tested, habit.trusted.saturating_sub(u32::from(evidence.sink_is_own)));
-        return match (tested, trusted) {
-            (0, 0) => {
-                Rank::medium(format!("`{name}` can return null, and no other caller relies on its result."))
-            }
-            _ if tested > trusted => Rank::medium(format!(
-                "{tested} of {} other callers test the result of `{name}`.",
-                tested + trusted
-            )),
-            _ => Rank::low(format!(
-                "Only {tested} of {} other callers test the result of `{name}`.",
-                tested + trusted
-            )),
-        };
+    if let Some(callee) = evidence.returned_by.filter(|_| evidence.reach.in_callees == 0) {
+        return rank_result(evidence, callee);
     }
     if evidence.source_is_own && evidence.sink_is_own && evidence.flow.total() == 0 && !is_own_test {
         return Rank::medium("The pointer is null whenever this line is reached on this path.");
     }
     Rank::on_unknown_state()
+}
+
+/// A callee's null is expected if its other callers expect it.
+fn rank_result(evidence: &Evidence, Precedent { name, habit }: Precedent) -> Rank {
+    // This call is among those that trust the result.
+    let (tested, trusted) = (habit.tested, habit.trusted.saturating_sub(1));
+    let count = format!("{tested} of {} other callers test the result of `{name}`.", tested + trusted);
+    if evidence.follows_related_call {
+        Rank::low(format!("An earlier call with the same arguments may rule out that `{name}` returns null."))
+    } else if tested + trusted == 0 && evidence.source != MarkKind::Returned {
+        Rank::medium(format!("`{name}` can return null, and no other caller relies on its result."))
+    } else if tested > 2 * trusted {
+        Rank::medium(count)
+    } else {
+        Rank::low(format!("Only {count}"))
+    }
 }

@@ -45,11 +45,13 @@ impl Class {
         match self.id {
             PLAIN => usize::from(self.pointer),
             ANY => 2,
-            field => 3 + field as usize % (FIELD_BITS - 3),
+            field => LINKS + 1 + field as usize % (FIELD_BITS - LINKS - 1),
         }
     }
 }
 
+/// The bit that stands for every field that holds a pointer.
+const LINKS: usize = 3;
 const FIELD_BITS: usize = 4096;
 const GLOBAL_BITS: usize = 1024;
 
@@ -65,6 +67,14 @@ impl ClassSet {
         self.set(class.bit());
     }
 
+    pub fn insert_links(&mut self) {
+        self.set(LINKS);
+    }
+
+    pub fn has_links(&self) -> bool {
+        self.get(LINKS)
+    }
+
     pub fn insert_global(&mut self, global: GlobalId) {
         self.set(global_bit(global));
     }
@@ -78,7 +88,7 @@ impl ClassSet {
         if class == Class::ANY {
             self.0[..FIELD_BITS / 64].iter().any(|word| *word > 7)
         } else {
-            self.contains(class)
+            self.contains(class) || class.pointer && class.is_field() && self.has_links()
         }
     }
 

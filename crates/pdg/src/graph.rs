@@ -47,7 +47,7 @@ impl GuardId {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GuardKind {
-    /// One way of a branch. `ends_loop`: the branch decides whether a loop goes on.
+    /// One way of a branch. `ends_loop`: this way leaves a loop.
     Branch { point: Point, taken: bool, ends_loop: bool },
     /// A switch has this value.
     Case { point: Point, value: u64 },
@@ -55,8 +55,8 @@ pub enum GuardKind {
     Target { point: Point, callee: FunctionId },
     /// A call throws.
     Throws { point: Point },
-    /// Some of several paths meet.
-    Join,
+    /// Some of several paths meet. `is_routine`: the others only stay in a loop or never return.
+    Join { is_routine: bool },
     /// A condition that the source does not spell out, such as that a call returns.
     Implicit,
 }

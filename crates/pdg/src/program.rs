@@ -141,6 +141,21 @@ impl Body<'_> {
         }
     }
 
+    /// Whether an earlier call with the same two or more arguments as the one at `at` gives a truth value.
+    pub fn follows_related_call(&self, at: At) -> bool {
+        let (At::Value(own), Some(call)) = (at, self.call_at(at)) else { return false };
+        let is_same = |(one, other): (&ValueId, &ValueId)| {
+            one == other || self.expression(*one).is_some_and(|text| Some(text) == self.expression(*other))
+        };
+        call.arguments.len() >= 2
+            && self.code.values.iter().take_while(|(id, _)| *id < own).any(|(_, value)| match (&value.op, value.ty) {
+                (ir::Op::Call(other), ir::Type::Int(_)) => {
+                    other.arguments.len() == call.arguments.len() && other.arguments.iter().zip(&call.arguments).all(is_same)
+                }
+                _ => false,
+            })
+    }
+
     pub fn call_at(&self, at: At) -> Option<&ir::Call> {
         match at {
             At::Value(value) => match &self.code.values[value].op {

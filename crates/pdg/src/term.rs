@@ -1,11 +1,11 @@
 //! Hash-consed bit-vector terms: the value and operator vertices of the graph.
 
-use std::hash::BuildHasher;
+
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use hashbrown::HashTable;
 use ir::{BinaryOp, id};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
 use crate::{FunctionId, GlobalId, InputId, MarkId, OutputId, SiteId};
 
@@ -73,7 +73,9 @@ pub enum Cause {
     External,
     /// Memory that lf does not follow.
     Memory,
-    /// A value that a loop has changed.
+    /// How far a loop has counted.
+    Counter,
+    /// Any other value that a loop has changed.
     Loop,
     /// A budget ran out.
     Budget,
@@ -150,6 +152,14 @@ impl Default for Terms {
 }
 
 impl Terms {
+    /// Makes room for this many more terms.
+    pub fn reserve(&mut self, more: usize) {
+        self.nodes.reserve(more);
+        self.shapes.reserve(more);
+        let Terms { nodes, shapes, interned, .. } = self;
+        interned.reserve(more, |term| nodes[*term].hash(shapes[term.index()].bits));
+    }
+
     /// Forgets every term but the two truth values, and keeps the memory.
     pub fn clear(&mut self) {
         self.nodes.clear();
@@ -213,7 +223,7 @@ impl Terms {
 
     #[inline]
     fn insert(&mut self, node: Node, bits: u8, shape: impl FnOnce(&Terms) -> Shape) -> Term {
-        let hash = FxBuildHasher.hash_one((node, bits));
+        let hash = node.hash(bits);
         let same = |term: &Term| self.nodes[*term] == node && self.bits(*term) == bits;
         if let Some(term) = self.interned.find(hash, same) {
             return *term;
@@ -223,7 +233,7 @@ impl Terms {
         self.shapes.push(shape);
         let Terms { nodes, shapes, interned, .. } = self;
         interned.insert_unique(hash, term, |term| {
-            FxBuildHasher.hash_one((nodes[*term], shapes[term.index()].bits))
+            nodes[*term].hash(shapes[term.index()].bits)
         });
         term
     }
@@ -282,6 +292,32 @@ impl Terms {
 }
 
 impl Node {
+    /// Interning is the hottest path of a run, so this takes two multiplications where a derived hash takes six.
+    #[inline]
+    fn hash(self, bits: u8) -> u64 {
+        let pair = |first: u32, second: u32| u64::from(first) << 32 | u64::from(second);
+        let (tag, operands, extra) = match self {
+            Node::Constant(value) => (0, value, 0),
+            Node::Input(input) => (1, pair(0, input.as_u32()), 0),
+            Node::Unknown(_, serial) => (2, pair(0, serial), 0),
+            Node::Object(serial) => (3, pair(0, serial), 0),
+            Node::Global(global) => (4, pair(0, global.as_u32()), 0),
+            Node::Function(function) => (5, pair(0, function.as_u32()), 0),
+            Node::Result(site, output) => (6, pair(site.as_u32(), output.as_u32()), 0),
+            Node::Inner(site, term) => (7, pair(site.as_u32(), term.0), 0),
+            Node::Mark(_, mark) => (8, pair(0, mark.as_u32()), 0),
+            Node::Carry(left, right) | Node::Offset(left, right) | Node::Concat(left, right) => (9, pair(left.0, right.0), 0),
+            Node::Opaque(tag, left, right) => (10, pair(left.0, right.0), tag),
+            Node::Not(operand) | Node::ZeroExtend(operand) | Node::SignExtend(operand) => (11, pair(0, operand.0), 0),
+            Node::Binary(op, left, right) => (12, pair(left.0, right.0), op as u32),
+            Node::Compare(relation, left, right) => (13, pair(left.0, right.0), relation as u32),
+            Node::Select(condition, then, otherwise) => (14, pair(then.0, otherwise.0), condition.0),
+            Node::Extract(operand, low) => (15, pair(0, operand.0), u32::from(low)),
+        };
+        let rest = pair(extra, tag << 8 | u32::from(bits)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let product = u128::from(operands ^ rest) * 0xf135_7aea_2e62_a9c5;
+        (product >> 64) as u64 ^ product as u64
+    }
     /// The operands in the same arena.
     #[inline]
     pub fn for_each_operand(self, mut visit: impl FnMut(Term)) {

@@ -10,7 +10,7 @@ use crate::problem::Problem;
 use crate::witness::Witness;
 
 /// Z3's `rlimit` where it is the last tier, and where it is the reference for the other tiers.
-pub(crate) const LAST_TIER_STEPS: u32 = 60_000;
+pub(crate) const LAST_TIER_STEPS: u32 = 25_000;
 pub(crate) const REFERENCE_STEPS: u32 = 5_000_000;
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -15,21 +15,37 @@ pub const GUARD_DEPTH: usize = 200;
 pub const LIGHT_TERM: u16 = 48;
 /// A callee's term up to this weight is expanded where it only lies on the way.
 pub const WAYSIDE_TERM: u16 = 400;
-/// The size of a query up to which light terms and flows are expanded unasked: for a summary, for a path.
-pub const EAGER_SUMMARY_TERMS: usize = 120;
-pub const EAGER_PATH_TERMS: usize = 1500;
-/// The size past which nothing more is expanded, and past which what is left of the graph is unknown.
-pub const EXPANDED_TERMS: usize = 5000;
-pub const QUERY_TERMS: usize = 12_000;
-/// How often a query is solved again with more expanded.
-pub const REFINEMENTS: u32 = 10;
+/// How much of the graph a query takes in. What it leaves out is a free variable, so "unsatisfiable" is
+/// final at any effort.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Effort {
+    /// The size up to which light terms and flows are expanded unasked.
+    pub eager_terms: usize,
+    /// The size up to which calls are expanded when the answer rests on them, and how many times.
+    pub expanded_terms: usize,
+    pub refinements: u32,
+    /// The size past which the rest is left out.
+    pub terms: usize,
+}
 
+/// For the condition of a summary.
+pub const GLANCE: Effort = Effort { eager_terms: 80, expanded_terms: 0, refinements: 0, terms: 250 };
+/// For a path, to see whether it can be of more than low confidence.
+pub const SKETCH: Effort = Effort { eager_terms: 300, expanded_terms: 0, refinements: 0, terms: 500 };
+pub const THOROUGH: Effort = Effort { eager_terms: 700, expanded_terms: 3000, refinements: 8, terms: 6000 };
+
+/// The terms that all the queries for one function's paths may take in, and what one counts as when the
+/// solver gives up on it.
+pub const SEARCH_TERMS: usize = 120_000;
+pub const UNDECIDED_TERMS: usize = 20_000;
+/// The feasible paths to one sink that are tried in one function, while none is of high confidence.
+pub const PATHS_PER_SINK: u32 = 3;
 /// The paths that are tried from one origin, and how many calls deep they go.
 pub const PATHS_PER_ORIGIN: u32 = 96;
 pub const PATH_DEPTH: usize = 256;
-/// The callers that one latent path is tried in; fewer if it can only be of low confidence.
-pub const CALLERS_PER_PATH: u32 = 24;
-pub const CALLERS_PER_DOUBTFUL_PATH: u32 = 2;
+/// The callers that one latent path is tried in; fewer once they can only rule it out.
+pub const CALLERS_PER_PATH: u32 = 16;
+pub const CALLERS_PER_DECIDED_PATH: u32 = 6;
 
 /// The branches, and the values of the witness, that a finding shows.
 pub const SHOWN_BRANCHES: usize = 10;

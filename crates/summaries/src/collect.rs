@@ -7,7 +7,7 @@ use pdg::{Cargo, Edge, FunctionId, Graph, MarkKind, Node, OutputId, Port, Term};
 use rustc_hash::FxHashSet;
 
 use crate::Worker;
-use crate::budgets::{EAGER_SUMMARY_TERMS, FLOW_DISTANCE, ORIGINS_PER_OUTPUT, TAILS_CHECKED, TAILS_KEPT};
+use crate::budgets::{GLANCE, FLOW_DISTANCE, ORIGINS_PER_OUTPUT, TAILS_CHECKED, TAILS_KEPT};
 use crate::context::{ContextId, Contexts};
 use crate::query::Query;
 use crate::summary::{Head, Summaries, Summary, Tail};
@@ -135,7 +135,7 @@ impl Worker<'_, '_> {
             End::Output(output) => (graph.outputs[output].value, graph.exit, u32::MAX),
         };
         let mut contexts = Contexts::new(function);
-        let mut query = Query::new(self.engine, &mut contexts, self.scratch, EAGER_SUMMARY_TERMS);
+        let mut query = Query::new(self.engine, &mut contexts, self.scratch, GLANCE);
         let top = ContextId::FIRST;
         if self.engine.check.ends.cargo == Cargo::Null && !is_tested(graph, summary.head) {
             query.bind_to_null(top, summary.term);

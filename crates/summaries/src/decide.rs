@@ -1,17 +1,17 @@
 //! Decides whether one path is feasible. Callees stay free variables until the answer rests on them: an
 //! unsatisfiable answer is final, and a satisfiable one is refined.
 
-use checks::Assumptions;
-use cranelift_entity::EntityRef;
-use pdg::{Callers, Cargo, Cause, GuardId, GuardKind, Node, Port, Term, UseId, UseKind};
+
+
+use pdg::{Callers, Cargo, GuardId, GuardKind, Node, Port, Term, UseId, UseKind};
 use rustc_hash::FxHashSet;
 use solver::{Answer, Witness};
 
 use crate::Worker;
-use crate::budgets::{EAGER_PATH_TERMS, EXPANDED_TERMS, GUARD_DEPTH, REFINEMENTS, WAYSIDE_TERM};
+use crate::budgets::{Effort, GLANCE, GUARD_DEPTH, UNDECIDED_TERMS, WAYSIDE_TERM};
 use crate::collect::is_tested;
 use crate::context::{ContextId, Contexts};
-use crate::justify::{Justification, is_zero_test};
+use crate::justify::{Justification, Justifier, Need, is_zero_test};
 use crate::query::{Placeholder, Query};
 use crate::summary::{Head, Summary, Tail};
 
@@ -47,6 +47,8 @@ struct Condition {
     given: Vec<Term>,
     /// What merely lies on the way.
     wayside: Vec<Term>,
+ /// For a callee to give the value, where that is no reason for doubt.
+ premise: Vec<Term>,
 }
 
 /// A feasible path's witness, and what it rests on.
@@ -68,17 +70,6 @@ impl Verdict {
     }
 }
 
-/// What the fault's own condition assumes.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Reliance {
-    pub flow: Assumptions,
-    pub reach: Assumptions,
-    pub shared: u32,
-    pub is_approximate: bool,
-    pub rests_on_loop: bool,
-    pub rests_on_defence: bool,
-}
-
 impl<'e> Path<'e> {
     pub fn new(contexts: Contexts) -> Path<'e> {
         Path { contexts, legs: Vec::new(), is_settled: false, survived: Vec::new(), defended: Vec::new() }
@@ -89,39 +80,39 @@ impl<'e> Worker<'e, '_> {
     /// Whether the path so far can be feasible, at a first glance.
     pub(crate) fn may_be_feasible(&mut self, path: &mut Path<'e>) -> bool {
         self.found.counts.paths_tried += 1;
-        let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, EAGER_PATH_TERMS / 4);
+        let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, GLANCE);
         let conjuncts = query.condition(&path.legs).conjuncts();
         self.solver.is_satisfiable(query.terms(), &conjuncts) != Some(false)
     }
 
     /// `None` if the path is infeasible. The query stays in the scratch tables, for the trace.
-    pub(crate) fn decide(&mut self, path: &mut Path<'e>) -> Option<Verdict> {
+    pub(crate) fn decide(&mut self, path: &mut Path<'e>, effort: Effort) -> Option<Verdict> {
         self.found.counts.paths_tried += 1;
         for round in 0.. {
-            let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, EAGER_PATH_TERMS);
+            let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, effort);
             let mut condition = query.condition(&path.legs);
             if condition.conjuncts().contains(&Term::FALSE) {
                 return None;
             }
             query.add_non_null_facts(&path.survived, &path.defended, &mut condition.wayside);
             query.add_completions(&mut condition.wayside);
-            query.scratch.made_in.resize(query.scratch.terms.count(), ContextId::FIRST);
-            let witness = match self.solver.solve(query.terms(), &condition.conjuncts()) {
+            query.add_distinct_objects(&mut condition.wayside);
+            query.scratch.is_solved = true;
+ let t0 = std::time::Instant::now();
+            let answer = self.solver.solve(query.terms(), &condition.conjuncts());
+            tracing::trace!(function = self.engine.pdg.functions[query.contexts.all[ContextId::FIRST].function].name, round, terms = query.terms().count(), calls = query.contexts.all.len(), legs = path.legs.len(), e = effort.terms, check = self.engine.check.rule.name, us = t0.elapsed().as_micros() as u64, sat = matches!(answer, Answer::Sat(_)), unk = matches!(answer, Answer::Unknown), "solved");
+            self.spent += query.size() + if matches!(answer, Answer::Unknown) { UNDECIDED_TERMS } else { 0 };
+ let witness = match answer {
                 Answer::Unsat => return None,
                 Answer::Sat(witness) => witness,
                 Answer::Unknown => break,
             };
-            let justify = |mut justification: Justification, part: &[Term]| {
-                part.iter().for_each(|term| justification.add(query.terms(), &witness, *term));
-                justification
-            };
-            let given = justify(Justification::default(), &condition.given);
-            let (flow, reach) =
-                (justify(given.beyond(), &condition.flow), justify(given.beyond(), &condition.reach));
-            let rest = justify(given.clone(), &condition.wayside);
-            let parts = [(&flow, true), (&reach, true), (&rest, false)];
+            let justifier = Justifier { terms: query.terms(), witness: &witness, branches: query.own_branches() };
+            let given = justifier.justify(&Justification::default(), &condition.given);
+            let [flow, reach, rest, premise] = [&condition.flow, &condition.reach, &condition.wayside, &condition.premise].map(|part| justifier.justify(&given, part));
+            let parts = [(&flow, true), (&reach, true), (&rest, false), (&premise, false)];
             let mut is_refined = false;
-            if round < REFINEMENTS {
+            if round < effort.refinements {
                 for (part, is_own) in parts {
                     is_refined |= query.open_calls(part, is_own, round);
                     let nulls = query.unknown_nulls(part, &witness);
@@ -136,7 +127,7 @@ impl<'e> Worker<'e, '_> {
             }
             if !is_refined {
                 let mut variables = parts.iter().flat_map(|(part, _)| &part.variables);
-                let depends_on_inputs = variables.any(|(variable, _)| query.is_open_input(*variable, false));
+                let depends_on_inputs = variables.any(|need| query.is_open_input(need.variable, false));
                 return Some(Verdict {
                     witness: Some(witness),
                     flow,
@@ -159,7 +150,7 @@ impl<'e> Worker<'e, '_> {
 
 impl Condition {
     fn conjuncts(&self) -> Vec<Term> {
-        let all = self.flow.iter().chain(&self.reach).chain(&self.given).chain(&self.wayside);
+        let all = self.flow.iter().chain(&self.reach).chain(&self.given).chain(&self.wayside).chain(&self.premise);
         all.copied().filter(|term| *term != Term::TRUE).collect()
     }
 }
@@ -196,7 +187,7 @@ impl<'e> Query<'_, 'e> {
                 let guard = graph.guards[id];
                 let part = match guard.kind {
                     _ if is_loss && id == leg.tail.guard(graph) && id != graph.exit => &mut condition.flow,
-                    GuardKind::Branch { ends_loop: false, .. }
+                    GuardKind::Branch { ends_loop: false, .. } | GuardKind::Join { is_routine: false }
                     | GuardKind::Case { .. }
                     | GuardKind::Target { .. } => &mut condition.reach,
                     _ => &mut condition.wayside,
@@ -223,7 +214,7 @@ impl<'e> Query<'_, 'e> {
             companions = next;
         }
         for id in graph.chain(source_guard).take_while(|id| *id != common).take(GUARD_DEPTH) {
-            let is_branch = !matches!(graph.guards[id].kind, GuardKind::Implicit | GuardKind::Join);
+            let is_branch = !matches!(graph.guards[id].kind, GuardKind::Implicit | GuardKind::Join { is_routine: true });
             let literal = self.value(top, graph.guards[id].literal);
             if is_branch { &mut condition.flow } else { &mut condition.wayside }.push(literal);
         }
@@ -235,7 +226,10 @@ impl<'e> Query<'_, 'e> {
         if let Head::Call(site, output) = origin.head
             && !condition.conjuncts().contains(&Term::FALSE)
         {
-            condition.flow.push(self.emits(top, site, output));
+            // Why a callee allocates is no part of why its caller loses the memory.
+            let is_premise = self.engine.check.ends.sinks == [UseKind::Loss];
+            let emits = self.emits(top, site, output);
+            if is_premise { &mut condition.premise } else { &mut condition.flow }.push(emits);
         }
         condition
     }
@@ -263,11 +257,22 @@ impl<'e> Query<'_, 'e> {
         }
     }
 
+    /// The conditions that the reporting function and its callers branch on.
+    fn own_branches(&self) -> FxHashSet<Term> {
+        let own = self.contexts.callers(ContextId::FIRST).map(|(caller, _)| caller).chain([ContextId::FIRST]);
+        let literals = own.flat_map(|context| {
+            let guards = self.graph(context).guards.values();
+            let branches = guards.filter(|guard| !matches!(guard.kind, GuardKind::Implicit | GuardKind::Join { .. }));
+            branches.filter_map(move |guard| self.literal(context, guard.literal))
+        });
+        literals.map(|(tested, _)| tested).collect()
+    }
+
     /// Opens the calls that the part rests on, and tells whether there were any.
     fn open_calls(&mut self, part: &Justification, is_own: bool, round: u32) -> bool {
-        let has_room = self.terms().count() < EXPANDED_TERMS;
+        let has_room = self.size() < self.effort.expanded_terms;
         let mut any = false;
-        for (variable, _) in &part.variables {
+        for Need { variable, .. } in &part.variables {
             let context = match self.scratch.placeholders.get(variable) {
                 Some(&Placeholder::Flow(context)) if has_room || is_own => context,
                 Some(&Placeholder::Value { context, weight, is_decidable }) if has_room => {
@@ -288,22 +293,22 @@ impl<'e> Query<'_, 'e> {
             self.contexts.all[context].is_open = true;
             any = true;
         }
-        any && self.terms().count() < 2 * EXPANDED_TERMS
+        any && self.size() < self.effort.terms
     }
 
     /// The unknown pointers that the part needs to be null.
-    fn unknown_nulls(&self, part: &Justification, witness: &Witness) -> Vec<Term> {
+    pub fn unknown_nulls(&self, part: &Justification, witness: &Witness) -> Vec<Term> {
         let terms = self.terms();
-        let is_null = |&&(variable, test): &&(Term, Term)| {
+        let is_null = |&&Need { variable, test, .. }: &&Need| {
             terms.bits(variable) == self.engine.pdg.pointer_bits
                 && is_zero_test(terms, test, variable)
                 && witness.value(terms, test) == 1
         };
-        part.variables.iter().filter(is_null).map(|(variable, _)| *variable).collect()
+        part.variables.iter().filter(is_null).map(|need| need.variable).collect()
     }
 
     /// The terms of the graph that are instantiated as one of the variables, in a fixed order.
-    fn names_of(&self, variables: &[Term]) -> Vec<(ContextId, Term, Term)> {
+    pub fn names_of(&self, variables: &[Term]) -> Vec<(ContextId, Term, Term)> {
         let instances = self.scratch.instances.iter().take(if variables.is_empty() { 0 } else { usize::MAX });
         let mut names: Vec<_> =
             instances.filter(|(_, it)| variables.contains(it)).map(|(key, it)| (key.0, key.1, *it)).collect();
@@ -312,7 +317,7 @@ impl<'e> Query<'_, 'e> {
     }
 
     /// Whether the term is a pointer parameter of a callee that has returned.
-    fn is_callee_parameter(&self, context: ContextId, term: Term) -> bool {
+    pub fn is_callee_parameter(&self, context: ContextId, term: Term) -> bool {
         let (own, graph) = (self.contexts.all[context], self.graph(context));
         let Node::Input(input) = graph.terms.node(term) else { return false };
         let (Port::Parameter(position), Some(body)) =
@@ -360,67 +365,11 @@ impl<'e> Query<'_, 'e> {
     }
 
     /// Whether the variable is an input that a caller may yet give a value.
-    fn is_open_input(&self, variable: Term, is_settled: bool) -> bool {
+    pub fn is_open_input(&self, variable: Term, is_settled: bool) -> bool {
         let outermost = &self.engine.pdg.functions[self.contexts.all[self.contexts.outermost].function];
         !is_settled
             && matches!(outermost.callers, Callers::Known(_))
             && matches!(self.scratch.placeholders.get(&variable), Some(Placeholder::Input(_)))
     }
 
-    /// What the fault's own condition assumes; `hopeful` leaves out the inputs that callers may settle.
-    pub fn reliance(&self, verdict: &Verdict, hopeful: bool) -> Reliance {
-        let Some(witness) = &verdict.witness else {
-            return Reliance { is_approximate: true, ..Reliance::default() };
-        };
-        let terms = self.terms();
-        let mut reliance = Reliance::default();
-        let [flow, reach] = [(&verdict.flow, true), (&verdict.reach, false)].map(|(part, is_flow)| {
-            let mut assumed: Vec<(Term, Term)> = Vec::new();
-            for &(variable, test) in &part.variables {
-                let cause =
-                    if let Node::Unknown(cause, _) = terms.node(variable) { cause } else { Cause::External };
-                let placeholder = self.scratch.placeholders.get(&variable);
-                let is_unexpanded = matches!(
-                    placeholder,
-                    Some(Placeholder::Flow(_) | Placeholder::Value { is_decidable: true, .. })
-                );
-                reliance.is_approximate |=
-                    is_flow && (cause == Cause::Budget || matches!(placeholder, Some(Placeholder::Flow(_))));
-                // That a pointer is not null is the ordinary case.
-                let is_ordinary = terms.bits(variable) == self.engine.pdg.pointer_bits
-                    && is_zero_test(terms, test, variable)
-                    && witness.value(terms, test) == 0;
-                let is_free = matches!(cause, Cause::Choice | Cause::Failure) && !is_unexpanded;
-                if is_free || is_ordinary || hopeful && self.is_open_input(variable, false) {
-                    continue;
-                }
-                reliance.rests_on_loop |= is_flow && cause == Cause::Loop;
-                assumed.push((variable, test));
-            }
-            assumed
-        });
-        let count = |own: &[(Term, Term)], other: &[(Term, Term)], shared: &mut u32| {
-            let mut assumptions = Assumptions::default();
-            let mut counted = Vec::new();
-            for &(variable, test) in own.iter().filter(|needed| !other.contains(needed)) {
-                if !counted.contains(&variable) {
-                    counted.push(variable);
-                    let context = self.scratch.made_in.get(test.index()).copied().unwrap_or(ContextId::FIRST);
-                    *match (other.iter().any(|(same, _)| *same == variable), self.contexts.is_own(context)) {
-                        (true, _) => &mut *shared,
-                        (false, true) => &mut assumptions.own,
-                        (false, false) => &mut assumptions.in_callees,
-                    } += 1;
-                }
-            }
-            assumptions
-        };
-        reliance.flow = count(&flow, &reach, &mut reliance.shared);
-        reliance.reach = count(&reach, &flow, &mut reliance.shared);
-        let nulls = self.unknown_nulls(&verdict.flow, witness);
-        reliance.rests_on_defence = self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
-            self.is_callee_parameter(context, term) && !(hopeful && self.is_open_input(variable, false))
-        });
-        reliance
-    }
 }

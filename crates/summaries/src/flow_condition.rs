@@ -23,7 +23,7 @@ impl<'e> Query<'_, 'e> {
     /// A fact about a callee, which stays a variable while the call is closed.
     fn callee_fact(&mut self, callee: ContextId, fact: Fact, find: impl FnOnce(&mut Self) -> Term) -> Term {
         self.fact(callee, fact, |query| {
-            let has_room = query.terms().count() < query.eager_terms;
+            let has_room = query.has_room();
             let is_open = match fact {
                 // A call that faults does not complete.
                 Fact::Faults(_) => {
@@ -145,6 +145,10 @@ impl<'e> Query<'_, 'e> {
         let graph = self.graph(context);
         let mut any = Term::FALSE;
         for &tail in tails {
+            // Leaving out a fault only keeps the value alive.
+            if self.is_full() {
+                break;
+            }
             let mut faults = self.carries(context, summary, tail.value(graph));
             faults = self.and_then(faults, |query| query.guard(context, tail.guard(graph)));
             if let Tail::Call(site, input) = tail {

@@ -12,6 +12,7 @@ mod decide;
 mod flow_condition;
 mod justify;
 mod query;
+mod reliance;
 mod search;
 mod summary;
 mod top_down;
@@ -77,15 +78,9 @@ impl<'a> Engine<'a> {
 
     /// Reports each source-to-sink path whose condition is satisfiable.
     pub fn find(self) -> Paths {
-        let origins = self.pdg.order.iter().flat_map(|&function| {
-            let origins =
-                self.summaries_of(function).origins.iter().filter(|origin| !origin.tails.is_empty());
-            origins.map(move |origin| (function, origin))
-        });
-        let origins: Vec<_> = origins.collect();
-        origins.into_par_iter().with_max_len(1).for_each(|(function, origin)| {
-            self.run(function, |worker| worker.search(function, origin));
-        });
+        let has_latent = |function: &&FunctionId| self.summaries_of(**function).origins.iter().any(|it| !it.tails.is_empty());
+        let functions: Vec<FunctionId> = self.pdg.order.iter().filter(has_latent).copied().collect();
+        functions.into_par_iter().with_max_len(1).for_each(|function| self.run(function, |worker| worker.search(function)));
         let mut paths = self.paths.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
         keep_best(&mut paths.findings, self.check);
         paths.incomplete.sort();
@@ -107,7 +102,7 @@ impl<'a> Engine<'a> {
         let (_, mut solver, mut scratch) =
             reused.unwrap_or_else(|| (self.mode, Solver::new(self.mode), Default::default()));
         let mut worker =
-            Worker { engine: self, solver: &mut solver, scratch: &mut scratch, found: Paths::default() };
+            Worker { engine: self, solver: &mut solver, scratch: &mut scratch, found: Paths::default(), spent: 0 };
         let failure = pdg::isolated(|| task(&mut worker)).err();
         let mut found = worker.found;
         found.counts.solver = solver.take_counts();
@@ -131,6 +126,8 @@ struct Worker<'e, 's> {
     solver: &'s mut Solver,
     scratch: &'s mut query::Scratch,
     found: Paths,
+ /// The size of the task's queries so far, in terms.
+ spent: usize,
 }
 
 /// Keeps the most confident, shortest trace of each finding.

@@ -5,7 +5,7 @@ use pdg::{Callers, Cause, Graph, GuardId, InputId, Node, Port, SiteId, Term, Ter
 use rustc_hash::FxHashMap;
 
 use crate::Engine;
-use crate::budgets::{GUARD_DEPTH, LIGHT_TERM, QUERY_TERMS};
+use crate::budgets::{Effort, GUARD_DEPTH, LIGHT_TERM};
 use crate::context::{ContextId, Contexts};
 use crate::summary::Head;
 
@@ -37,19 +37,18 @@ pub struct Scratch {
     pub facts: FxHashMap<(ContextId, Fact), Term>,
     pub placeholders: FxHashMap<Term, Placeholder>,
     guards: FxHashMap<(ContextId, GuardId), Term>,
-    /// For each term, the context whose code made it.
-    pub made_in: Vec<ContextId>,
+    
     /// The calls whose results are expanded, and so have completed if they ran.
     pub completed: Vec<ContextId>,
-    objects: u64,
+    pub is_solved: bool,
+ objects: u64,
 }
 
 pub struct Query<'q, 'e> {
     pub engine: &'e Engine<'e>,
     pub contexts: &'q mut Contexts,
     pub scratch: &'q mut Scratch,
-    /// While the query is smaller than this, light terms and flows are expanded unasked.
-    pub eager_terms: usize,
+    pub effort: Effort,
 }
 
 impl<'q, 'e> Query<'q, 'e> {
@@ -57,21 +56,18 @@ impl<'q, 'e> Query<'q, 'e> {
         engine: &'e Engine<'e>,
         contexts: &'q mut Contexts,
         scratch: &'q mut Scratch,
-        eager_terms: usize,
+        effort: Effort,
     ) -> Self {
-        // Clearing a table costs its capacity, which one large query would make every small one pay.
-        if scratch.terms.count() > 1000 {
-            *scratch = Scratch::default();
-        }
+        
         scratch.terms.clear();
         scratch.instances.clear();
         scratch.facts.clear();
         scratch.placeholders.clear();
         scratch.guards.clear();
-        scratch.made_in.clear();
+        
         scratch.completed.clear();
-        scratch.objects = 0;
-        Query { engine, contexts, scratch, eager_terms }
+        (scratch.objects, scratch.is_solved) = (0, false);
+        Query { engine, contexts, scratch, effort }
     }
 
     pub fn terms(&self) -> &Terms {
@@ -80,6 +76,21 @@ impl<'q, 'e> Query<'q, 'e> {
 
     pub fn graph(&self, context: ContextId) -> &'e Graph {
         self.engine.pdg.graph(self.contexts.all[context].function)
+    }
+
+    /// Whether calls are still expanded unasked. Once the query is solved none is, or its witness would not fit.
+    pub fn has_room(&self) -> bool {
+        !self.scratch.is_solved && self.size() < self.effort.eager_terms
+    }
+
+    /// Whether the query has taken in as much of the graph as it may.
+    pub fn is_full(&self) -> bool {
+        self.size() > self.effort.terms
+    }
+
+    /// Instances that simplify to one term still cost their work.
+    pub fn size(&self) -> usize {
+        self.terms().count().max(self.scratch.instances.len() + self.scratch.facts.len())
     }
 
     /// The head of a null's summary is null on the paths that the summary is about.
@@ -96,7 +107,7 @@ impl<'q, 'e> Query<'q, 'e> {
         let bits = graph.terms.bits(term);
         let instance = match graph.terms.node(term) {
             Node::Constant(value) => return self.scratch.terms.constant(value, bits),
-            _ if self.terms().count() > QUERY_TERMS => self.scratch.terms.unknown(Cause::Budget, bits),
+            _ if self.is_full() => self.scratch.terms.unknown(Cause::Budget, bits),
             Node::Unknown(cause, _) => self.scratch.terms.unknown(cause, bits),
             Node::Input(input) => self.input(context, input, bits),
             Node::Object(_) => {
@@ -124,7 +135,7 @@ impl<'q, 'e> Query<'q, 'e> {
                 self.scratch.terms.build(node, bits)
             }
         };
-        self.scratch.made_in.resize(self.scratch.terms.count(), context);
+        
         self.scratch.instances.insert((context, term), instance);
         instance
     }
@@ -174,7 +185,7 @@ impl<'q, 'e> Query<'q, 'e> {
 
     /// Whether the call's terms are expanded. A cheap one is, while the query is small.
     pub fn enter(&mut self, callee: ContextId, is_cheap: bool) -> bool {
-        let has_room = self.terms().count() < self.eager_terms;
+        let has_room = self.has_room();
         let context = &mut self.contexts.all[callee];
         context.is_open |= is_cheap && has_room;
         if context.is_open && !self.scratch.completed.contains(&callee) {
@@ -183,11 +194,22 @@ impl<'q, 'e> Query<'q, 'e> {
         context.is_open
     }
 
+    /// The instance of a literal, if the query has one, as a term that is no negation and the truth it needs.
+    pub fn literal(&self, context: ContextId, literal: Term) -> Option<(Term, bool)> {
+        let positive = |terms: &Terms, term: Term| match terms.node(term) {
+            Node::Not(inner) => (inner, false),
+            _ => (term, true),
+        };
+        let (tested, outer) = positive(&self.graph(context).terms, literal);
+        let (instance, inner) = positive(self.terms(), *self.scratch.instances.get(&(context, tested))?);
+        Some((instance, outer == inner))
+    }
+
     /// Adds the guard's literals, up to the first that is false.
     pub fn add_literals(&mut self, context: ContextId, guard: GuardId, literals: &mut Vec<Term>) {
         let graph = self.graph(context);
         for guard in graph.chain(guard).take(GUARD_DEPTH) {
-            if literals.last() == Some(&Term::FALSE) {
+            if literals.last() == Some(&Term::FALSE) || self.is_full() {
                 return;
             }
             let literal = self.value(context, graph.guards[guard].literal);
@@ -221,7 +243,7 @@ impl<'q, 'e> Query<'q, 'e> {
     /// the part of that which depends on the inputs.
     pub fn add_completions(&mut self, conjuncts: &mut Vec<Term>) {
         let mut next = 0;
-        while let Some(&callee) = self.scratch.completed.get(next) {
+        while let Some(&callee) = self.scratch.completed.get(next).filter(|_| !self.is_full()) {
             next += 1;
             let exit = self.graph(callee).exit;
             let Some((caller, site)) = self.contexts.all[callee].caller.filter(|_| exit != GuardId::ENTRY)

@@ -1,5 +1,6 @@
 //! Brings a module into SSA form without losing a bug: no pass runs that exploits undefined behaviour.
 
+mod addresses;
 mod cleanups;
 mod copies;
 mod nulls;
@@ -38,6 +39,7 @@ pub fn promote_variables(module: &Module) -> Result<(), String> {
         function.remove_from_function(Attribute::OptimizeNone);
         nulls::keep_places(function, &editor, layout);
         cleanups::thread_switches(function);
+ addresses::pin(function, &editor);
     }
     // `mem2reg` is much cheaper on scalars, and leaves `sroa` only the aggregates.
     module.run_passes(c"function(mem2reg,sroa<preserve-cfg>)")

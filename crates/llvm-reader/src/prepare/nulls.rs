@@ -32,7 +32,7 @@ pub fn keep_places(function: Value, editor: &Editor, layout: DataLayout) {
     }
 }
 
-fn is_local(address: Value) -> bool {
+pub fn is_local(address: Value) -> bool {
     let base = |address: &Value| {
         (address.is(Opcode::LLVMGetElementPtr) || address.is(Opcode::LLVMBitCast)).then(|| address.operand(0))
     };

@@ -18,7 +18,9 @@ pub struct Invocation {
     pub arguments: SmallVec<[Operand; 6]>,
     /// Bit `n`: argument `n` is a pointer.
     pointers: u64,
-    pub result: Type,
+    /// For an argument that points to a member, how many bytes the member can have.
+ pub extents: SmallVec<[Option<u64>; 6]>,
+ pub result: Type,
     /// A handler here catches some exceptions.
     pub is_caught: bool,
 }
@@ -60,6 +62,7 @@ impl<'a> Builder<'a> {
         let invocation = Invocation {
             arguments: call.arguments.iter().map(|&id| Operand { id, term: self.value(walk, id) }).collect(),
             pointers: pointers.sum(),
+ extents: call.arguments.iter().map(|id| self.world.program.symbols.member_extent(code, *id)).collect(),
             result: code.body.code.values[id].ty,
             is_caught: landing.is_some_and(catches) && !code.body.is_system(self.point.at),
         };
@@ -259,11 +262,12 @@ impl<'a> Builder<'a> {
     pub(super) fn hand_over(&mut self, invocation: &Invocation) {
         let classes = self.world.program.globals.written_by_callbacks.clone();
         let mut forgetting = Forgetting { classes, ..Forgetting::new(Cause::External) };
-        for (_, argument) in invocation.pointers() {
+        for (position, argument) in invocation.pointers() {
             self.escape_pointee(argument.term, Term::TRUE);
+            let end = invocation.extents[position].map_or(FARTHEST, |bytes| bytes as i64);
             for target in self.targets(argument.term) {
                 if !self.is_constant_object(target.base) {
-                    forgetting.spans.push(Span::onward(target.base, target.offset));
+                    forgetting.add_spans(&[target], Span { end, ..Span::onward(target.base, 0) });
                     self.add_below(&mut forgetting, target.base);
                 }
             }

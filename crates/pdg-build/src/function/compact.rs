@@ -303,7 +303,7 @@ impl Builder<'_> {
             if let Node::Input(input) = graph.terms.node(term(*old)) { Some(input) } else { None }
         };
         Interface {
-            cost: self.cost(),
+            cost: self.cost(), compares_constants: self.compares_constants,
  relays: self.relays.iter().zip(&input_ids).filter_map(|(relays, id)| id.map(|_| *relays)).collect(),
  input_classes: kept_inputs.map(|(_, class)| *class).collect(),
             supports: exported.iter().map(|old| (term(*old), supports[*old])).collect::<FxHashMap<_, _>>(),

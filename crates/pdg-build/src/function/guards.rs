@@ -196,12 +196,14 @@ impl Guards {
             let share = self.places[arm.index()].share;
             add(&mut open, terms, arm, Paths { condition: Term::TRUE, share, slot, through: None });
         }
-        let (parent, paths) = loop {
+        let mut is_routine = false;
+ let (parent, paths) = loop {
             let (guard, paths) = open.pop_last().expect("a join has an arm");
             if open.is_empty() {
                 break (guard, paths);
             }
-            let Guard { parent, literal, .. } = self.all[guard];
+            let Guard { parent, literal, kind } = self.all[guard];
+            is_routine |= matches!(kind, GuardKind::Implicit | GuardKind::Join { is_routine: true } | GuardKind::Branch { ends_loop: true, .. });
             let condition = terms.and(literal, paths.condition);
             add(&mut open, terms, parent, Paths { condition, through: Some(literal), ..paths });
         };
@@ -209,7 +211,7 @@ impl Guards {
             return (parent, selection);
         }
         (
-            self.push(terms, Guard { parent, literal: paths.condition, kind: GuardKind::Join }, paths.share),
+            self.push(terms, Guard { parent, literal: paths.condition, kind: GuardKind::Join { is_routine } }, paths.share),
             selection,
         )
     }

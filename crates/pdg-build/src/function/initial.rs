@@ -5,6 +5,7 @@ use pdg::{At, FrameId, GlobalId, GuardId, MarkKind, Node, Point, Port, Term};
 
 use super::Builder;
 use super::memory::Cell;
+use super::pointers::Target;
 use crate::budgets::TABLE_ROWS;
 use crate::class::Class;
 use crate::program::Entity;
@@ -90,6 +91,10 @@ impl<'a> Builder<'a> {
         if value != 0 || !class.pointer || u64::from(bytes) != pointer_bytes {
             return Some(self.terms.constant(value, bytes * 8));
         }
+        // The null of a variable is one value, whichever function reads it, so it is handed down from the root.
+        if !variable.constant && variable.size == pointer_bytes && !self.world.program.calls.is_root(self.id) {
+            return None;
+        }
         let null = self.null(MarkKind::Initial);
         let object = self.address_of(Entity::Global(global), 0);
         self.place_at_entry(null).object = Some(object);
@@ -113,9 +118,14 @@ impl<'a> Builder<'a> {
             })
     }
 
-    /// The text that a pointer to a constant string points to.
-    pub(super) fn constant_string(&mut self, pointer: Term) -> Option<&'a [u8]> {
-        let [target] = self.all_targets(pointer)[..] else { return None };
+    /// The constant strings that the pointer may point to, each with when it does; `None` if it may point to
+    /// anything else.
+    pub(super) fn constant_strings(&mut self, pointer: Term) -> Option<Vec<(Term, &'a [u8])>> {
+        let targets = self.targets(pointer);
+        let texts = targets.iter().map(|target| Some((target.when, self.constant_string(target)?)));
+        texts.collect::<Option<Vec<_>>>().filter(|texts| !texts.is_empty())
+    }
+    fn constant_string(&self, target: &Target) -> Option<&'a [u8]> {
         let Node::Global(global) = self.terms.node(target.base) else { return None };
         let program = &self.world.program;
         let is_fixed = target.index.is_none() && program.globals.is_constant(&program.symbols, global);

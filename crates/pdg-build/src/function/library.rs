@@ -76,9 +76,8 @@ impl Builder<'_> {
     /// The arguments that a constant format prints with `%s`.
     fn printed_strings(&mut self, model: &Model, call: &Invocation) -> Vec<Operand> {
         let Some(position) = model.format else { return Vec::new() };
-        let Some(format) = call.term(position).and_then(|format| self.constant_string(format)) else {
-            return Vec::new();
-        };
+        let formats = call.term(position).and_then(|format| self.constant_strings(format)).unwrap_or_default();
+        let [(_, format)] = formats[..] else { return Vec::new() };
         let strings = string_conversions(format);
         let printed = call
             .pointers()
@@ -101,24 +100,28 @@ impl Builder<'_> {
             Some(Primitive::DynamicCast) => return Some(self.dynamic_cast(call.term(0)?, call.term(2)?)),
             Some(Primitive::SetJump) => return Some(self.set_jump(self.bits_of(call.result))),
             Some(Primitive::StringLength) => {
-                let length = self.constant_string(call.term(0)?)?.len();
-                return Some(self.terms.constant(length as u64, self.bits_of(call.result)));
+                let (texts, bits) = (self.constant_strings(call.term(0)?)?, self.bits_of(call.result));
+                return self.for_each_string(&texts, |builder, text| Some(builder.terms.constant(text.len() as u64, bits)));
             }
             Some(Primitive::StringCompare) => {
                 self.sensitive.extend([call.term(0)?, call.term(1)?]);
                 let most = if model.length.is_some() { length? as usize } else { usize::MAX };
-                let (left, right) =
-                    (self.constant_string(call.term(0)?)?, self.constant_string(call.term(1)?)?);
-                let order = left.iter().take(most).cmp(right.iter().take(most));
-                return Some(self.terms.constant(order as i64 as u64, self.bits_of(call.result)));
+                let (lefts, rights) = (self.constant_strings(call.term(0)?), self.constant_strings(call.term(1)?));
+ self.compares_constants |= lefts.is_some() != rights.is_some();
+ let (lefts, rights) = (lefts?, rights?);
+                return self.for_each_string(&lefts, |builder, left| {
+                    builder.for_each_string(&rights, |builder, right| {
+                        let order = left.iter().take(most).cmp(right.iter().take(most));
+                        Some(builder.terms.constant(order as i64 as u64, builder.bits_of(call.result)))
+                    })
+                });
             }
             _ => {
                 // A length may count items of any size, so only that of a fill is one in bytes.
                 let bytes = length.filter(|_| model.primitive == Some(Primitive::Fill));
-                for (_, argument) in call.pointers().filter(|(position, _)| model.writes.contains(*position))
-                {
+                for (position, argument) in call.pointers().filter(|(position, _)| model.writes.contains(*position)) {
                     let targets = self.targets(argument.term);
-                    self.forget_at(&targets, 0, bytes, Cause::External);
+                    self.forget_at(&targets, 0, bytes.or(call.extents[position]), Cause::External);
                 }
             }
         }
@@ -134,6 +137,15 @@ impl Builder<'_> {
             self.hand_over(call);
         }
         None
+    }
+
+    /// The value that `compute` gives for whichever of the strings it is.
+    fn for_each_string(&mut self, strings: &[(Term, &[u8])], compute: impl Fn(&mut Self, &[u8]) -> Option<Term>) -> Option<Term> {
+        let ((_, last), others) = strings.split_last()?;
+        others.iter().try_fold(compute(self, last)?, |rest, (when, text)| {
+            let own = compute(self, text)?;
+            Some(self.terms.select(*when, own, rest))
+        })
     }
 
     /// A fill of unknown length from the start of a new object is taken to cover it.
@@ -195,6 +207,7 @@ impl Builder<'_> {
             (Type::Pointer, _) if model.may_return_null || model.never_returns_null => {
                 self.new_object(Kind::Opaque, None)
             }
+            (ty, _) if model.never_returns_null => self.terms.constant(1, self.bits_of(ty)),
             (ty, _) => {
                 let is_input = model.taint.source_result || !model.taint.source_arguments.is_empty();
                 self.terms.unknown(if is_input { Cause::Choice } else { Cause::External }, self.bits_of(ty))
@@ -237,15 +250,19 @@ impl Builder<'_> {
         given.map_or(object, |given| self.terms.select(is_needed, object, given))
     }
 
-    /// Such a function tells of failure by its result, in no common way, so it is taken to succeed.
+    /// One that prints fails with a negative result, and any other with one that is not zero. The object then
+/// may not exist, so it is not lost.
     fn allocate_into(&mut self, model: &Model, call: &Invocation, place: Term) -> Option<Term> {
         let result = (call.result != Type::Void)
             .then(|| self.terms.unknown(Cause::External, self.bits_of(call.result)));
         let object = self.allocate(model, call, Term::TRUE);
         let targets = self.targets(place);
         self.store(&targets, 0, Class::plain(true), object);
-        // Zero is success for all of them; for any other result the object may not exist.
-        let may_have_failed = result.map_or(Term::FALSE, |result| self.terms.is_nonzero(result));
+        let prints = model.format.is_some() || !model.taint.format_sinks.is_empty();
+        let may_have_failed = result.map_or(Term::FALSE, |result| {
+            let zero = self.terms.constant(0, self.terms.bits(result));
+            self.terms.compare(if prints { Comparison::Slt } else { Comparison::Ne }, result, zero)
+        });
         self.escape_here(object, may_have_failed);
         result
     }

@@ -211,7 +211,7 @@ impl Builder<'_> {
         }
         forgetting.classes.as_deref().is_some_and(|classes| match self.terms.node(cell.base) {
             Node::Global(global) => {
-                classes.contains_global(global)
+                classes.contains_global(global) || class.pointer && classes.has_links()
                     || classes.affects(class) && self.world.program.globals.is_address_taken(global)
             }
             _ => classes.affects(class) && !self.is_private(cell.base, version),

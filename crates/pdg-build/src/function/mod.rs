@@ -106,6 +106,7 @@ struct Builder<'a> {
     sensitive: Vec<Term>,
     /// Two runs on equal inputs may give different results.
     varies: bool,
+ compares_constants: bool,
     /// Some path ends the program.
     may_stop: bool,
     growth_limit: u32,
@@ -119,6 +120,7 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
     let code = world.program.symbols.code(id).ok_or("it has no body")?;
     let size = code.body.code.values.len() + code.body.code.blocks.len();
     let mut builder = Builder::new(world, id, size);
+ builder.terms.reserve(4 * size);
     let parameters = (code.body.code.parameters.iter().zip(code.body.code.values.values()).zip(0..))
         .map(|((_, value), position)| {
             let class = Class::plain(value.ty == ir::Type::Pointer);
@@ -175,7 +177,7 @@ impl<'a> Builder<'a> {
             loop_depth: 0,
             in_trial: false,
             sensitive: Vec::new(),
-            varies: false,
+            varies: false, compares_constants: false,
             may_stop: false,
             growth_limit: (size as u32)
                 .saturating_mul(budgets::GROWTH)

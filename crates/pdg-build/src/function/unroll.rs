@@ -243,8 +243,10 @@ impl Builder<'_> {
         let phis = walk.code.body.code.blocks[shape.header].instructions();
         let general = phis.zip(values).map(|(phi, &value)| {
             let bits = self.terms.bits(value);
-            let unknown = self.terms.unknown(Cause::Loop, bits);
-            let Some(counter) = shape.counters.iter().find(|counter| counter.phi == phi) else {
+            let counter = shape.counters.iter().find(|counter| counter.phi == phi);
+            let is_bounded = counter.is_some_and(|counter| !counter.exit_tests.is_empty());
+            let unknown = self.terms.unknown(if is_bounded { Cause::Counter } else { Cause::Loop }, bits);
+            let Some(counter) = counter else {
                 if walk.code.is_pointer(phi) {
                     self.expose_pointee(value);
                     self.object(unknown).may_be =

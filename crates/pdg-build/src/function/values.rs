@@ -9,6 +9,9 @@ use super::guards::select_defined;
 use super::pointers::{Kind, Target};
 use super::uses::Operand;
 use super::walk::Walk;
+use super::memory::Forgetting;
+use crate::class::ClassSet;
+use crate::program::Code;
 
 impl Builder<'_> {
     pub(super) fn bits_of(&self, ty: Type) -> u8 {
@@ -187,6 +190,15 @@ impl Builder<'_> {
         if let Type::Other(bytes @ 9..) = ty {
             return self.forget_at(&targets, 0, Some(u64::from(bytes)), Cause::Memory);
         }
+        if ty == Type::Pointer {
+            self.sensitive.extend(targets.iter().filter_map(|target| target.index));
+            if is_unlinking(walk.code, address, value) && !self.is_concrete(operand.term) {
+                self.sensitive.push(operand.term);
+                let mut forgetting = Forgetting::new(Cause::Memory);
+                ClassSet::edit(&mut forgetting.classes).insert_links();
+                self.forget(forgetting);
+            }
+        }
         let term = self.value(walk, value);
         let term = self.terms.resize(term, self.terms.bits(term).next_multiple_of(8));
         self.store(&targets, 0, walk.code.class(address, value), term);
@@ -212,6 +224,19 @@ impl Builder<'_> {
             self.store_ghost(target.base, Slot::Taint, merged, target.when);
         }
     }
+}
+
+/// Whether the store is `node->previous->next = node->next`, or `*node->previous = node->next`. It changes
+/// the link that the node was reached by, under another name.
+fn is_unlinking(code: Code, address: ValueId, value: ValueId) -> bool {
+    let body = code.body;
+    let holder = |pointer: ValueId| match *code.op(body.root_pointer(pointer)) {
+        Op::Load { address, .. } if body.field_of(address).is_some() => Some(body.root_pointer(address)),
+        _ => None,
+    };
+    let is_same = |one: ValueId, other: ValueId| one == other || body.loaded_field(one).is_some_and(|it| Some(it) == body.loaded_field(other));
+    holder(address).zip(holder(value)).is_some_and(|(one, other)| is_same(one, other))
+        && body.field_of(address).is_none_or(|field| Some(field) == body.loaded_field(value))
 }
 
 /// Whether the programmer wrote the test at `at`. One that the compiler makes for `delete` or a cast, or

@@ -164,11 +164,11 @@ impl<'a> Builder<'a> {
                 let leaves = |block: BlockId| {
                     walk.rounds.last().is_some_and(|round| !walk.nest.contains(round.index, block))
                 };
-                let ends_loop = leaves(then) || leaves(otherwise);
-                if ends_loop && self.terms.value_of(condition).is_some() {
+                let ways = [(true, leaves(then)), (false, leaves(otherwise))];
+                if ways.iter().any(|(_, ends_loop)| *ends_loop) && self.terms.value_of(condition).is_some() {
                     walk.note_decided_exit(tested);
                 }
-                let kinds = [true, false].map(|taken| GuardKind::Branch { point, taken, ends_loop });
+                let kinds = ways.map(|(taken, ends_loop)| GuardKind::Branch { point, taken, ends_loop });
                 let guards = self.guards.split(&mut self.terms, self.state.guard, condition, kinds);
                 guards
                     .into_iter()
@@ -257,7 +257,7 @@ impl<'a> Builder<'a> {
             let Op::Phi(entries) = code.op(phi) else { break };
             let bits = self.bits_of(code.body.code.values[phi].ty);
             let value = match incoming(entries, from) {
-                Some(value) => self.value(walk, value),
+                Some(value) => self.value(walk, null_that_is_passed_on(code, from, to, value).unwrap_or(value)),
                 None => self.terms.unknown(Cause::Undefined, bits),
             };
             values.push(self.terms.resize(value, bits));
@@ -273,6 +273,17 @@ impl<'a> Builder<'a> {
         if walk.frame == FrameId::OWN && !self.in_trial {
             self.departures.push((self.state.guard, self.point));
         }
+    }
+}
+
+/// For a cast or a `new`, the compiler tests a pointer and makes a null of its own if it is null. That is no
+/// new source: this gives the pointer.
+fn null_that_is_passed_on(code: Code, from: BlockId, to: BlockId, value: ValueId) -> Option<ValueId> {
+    let is_null = |value: ValueId| code.is_pointer(value) && matches!(code.op(value), Op::Constant(0));
+    let Terminator::Branch { condition, then, .. } = code.body.code.blocks[from].terminator else { return None };
+    match *code.op(condition) {
+        Op::Compare(Comparison::Eq, pointer, null) if is_null(value) && is_null(null) && then == to => Some(pointer),
+        _ => None,
     }
 }
 

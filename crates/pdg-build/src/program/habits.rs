@@ -23,9 +23,17 @@ enum Subject {
 impl<'p> Habits<'p> {
     pub fn new(symbols: &Symbols<'p>) -> Habits<'p> {
         let functions: Vec<FunctionId> = symbols.functions.keys().collect();
-        let votes: Vec<Vec<(Subject, bool)>> = functions
-            .par_iter()
-            .map(|&function| symbols.code(function).map(votes_in).unwrap_or_default())
+        // Passing a pointer on counts as trusting it where the callee does, up to two calls down.
+        let mut trusted: Vec<u32> = symbols.functions.values().map(|function| function.model.map_or(0, trusted_by_model)).collect();
+        for _ in 0..2 {
+            let of = |&function: &FunctionId| match symbols.code(function) {
+                Some(code) => Usage::new(code, &trusted).trusted_parameters(code),
+                None => trusted[function.index()],
+            };
+            trusted = functions.par_iter().map(of).collect();
+        }
+        let votes: Vec<Vec<(Subject, bool)>> = (functions.par_iter())
+            .map(|&function| symbols.code(function).map(|code| Usage::new(code, &trusted).votes(code)).unwrap_or_default())
             .collect();
         let mut habits = Habits::default();
         for (function, votes) in symbols.functions.values().zip(votes) {
@@ -45,8 +53,20 @@ impl<'p> Habits<'p> {
     }
 }
 
-/// One vote for each call and for each field that the function tests or dereferences: true for a test.
-fn votes_in(code: Code) -> Vec<(Subject, bool)> {
+fn trusted_by_model(model: &models::Model) -> u32 {
+    let trusts = |n: &usize| (model.reads.contains(*n) || model.writes.contains(*n)) && !model.accepts_null.contains(*n);
+    (0..32).filter(trusts).map(|n| 1 << n).sum()
+}
+
+/// For each value of one function, whether it is compared with null and whether it is dereferenced.
+struct Usage {
+    tested: Vec<bool>,
+    dereferenced: Vec<bool>,
+}
+
+impl Usage {
+/// `trusted` has, for each function, a bit for each parameter that it dereferences and never tests.
+fn new(code: Code, trusted: &[u32]) -> Usage {
     let count = code.body.code.values.len();
     let (mut tested, mut dereferenced) = (vec![false; count], vec![false; count]);
     let is_null = |value: ValueId| code.is_pointer(value) && matches!(code.op(value), Op::Constant(0));
@@ -64,13 +84,24 @@ fn votes_in(code: Code) -> Vec<(Subject, bool)> {
                 note(&mut dereferenced, code.body.root_pointer(address));
             }
             Op::Call(ref call) => {
-                let declared =
-                    call.arguments.iter().take(32).enumerate().filter(|(n, _)| call.non_null >> n & 1 == 1);
+                let required = call.non_null | code.direct_callee(call).map_or(0, |callee| trusted[callee.index()]);
+ let declared =
+                    call.arguments.iter().take(32).enumerate().filter(|(n, _)| required >> n & 1 == 1);
                 declared.for_each(|(_, argument)| note(&mut dereferenced, code.body.root_pointer(*argument)));
             }
             _ => {}
         }
     }
+    Usage { tested, dereferenced }
+}
+
+fn trusted_parameters(&self, code: Code) -> u32 {
+    (0..code.body.code.parameters.len().min(32)).filter(|n| self.dereferenced[*n] && !self.tested[*n]).map(|n| 1 << n).sum()
+}
+
+/// One vote for each call and for each field that the function tests or dereferences: true for a test.
+fn votes(self, code: Code) -> Vec<(Subject, bool)> {
+    let Usage { mut tested, dereferenced } = self;
     let mut fields: FxHashMap<FieldId, bool> = FxHashMap::default();
     let mut tested_globals = FxHashSet::default();
     for (id, op) in code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]) {
@@ -96,4 +127,5 @@ fn votes_in(code: Code) -> Vec<(Subject, bool)> {
             Some((Subject::Result(code.direct_callee(call)?), tested[id.index()]))
         });
     results.chain(fields.into_iter().map(|(field, tested)| (Subject::Field(field), tested))).collect()
+}
 }

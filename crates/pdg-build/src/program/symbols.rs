@@ -45,6 +45,8 @@ pub struct Symbols<'p> {
     pub pointer_bits: u8,
     pub big_endian: bool,
     units: Vec<UnitLinks>,
+ /// For each field, the bytes up to the next field of its owner that the program uses.
+ extents: Vec<Option<u32>>,
 }
 
 /// A body, with the meaning of its unit's symbols and fields.
@@ -88,7 +90,7 @@ impl<'p> Symbols<'p> {
                 .min()
                 .unwrap_or(64),
             big_endian: program.units.first().is_some_and(|unit| unit.big_endian),
-            units: Vec::new(),
+            units: Vec::new(), extents: Vec::new(),
         };
         let mut names: FxHashMap<&str, Name> = FxHashMap::default();
         let defined: Vec<Vec<Option<Entity>>> = (program.units.iter().enumerate())
@@ -120,6 +122,12 @@ impl<'p> Symbols<'p> {
                 }
             }
             symbols.units.push(links);
+        }
+        let mut fields: Vec<((&str, u32), u32)> = fields.into_iter().collect();
+        fields.sort_unstable();
+        symbols.extents = vec![None; fields.len()];
+        for [((owner, offset), number), ((next_owner, next), _)] in fields.array_windows() {
+            symbols.extents[*number as usize] = (owner == next_owner).then(|| next - offset);
         }
         symbols
     }
@@ -206,6 +214,11 @@ impl<'p> Symbols<'p> {
     pub fn code(&self, function: FunctionId) -> Option<Code<'_>> {
         let function = &self.functions[function];
         Some(Code { body: function.body?, links: &self.units[function.unit] })
+    }
+
+    /// At most how many bytes the member has that `pointer` points into.
+    pub fn member_extent(&self, code: Code, pointer: ValueId) -> Option<u64> {
+        self.extents[code.field_number(code.body.field_of(pointer)?) as usize].map(u64::from)
     }
 
     pub fn variable(&self, global: GlobalId) -> Option<&'p ir::Variable> {

@@ -76,7 +76,9 @@ impl<'q, 'e> Story<'q, 'e> {
             flow: reliance.flow,
             reach: reliance.reach,
             shared: reliance.shared,
-            rests_on_loop: reliance.rests_on_loop,
+            rests_on_counter: reliance.rests_on_counter, rests_on_loop: reliance.rests_on_loop,
+ is_within_macro: source.1.at != sink.1.at && self.place(source) == self.place(sink) && self.place(sink).line > 0,
+ follows_related_call: self.follows_related_call(),
             rests_on_defence: reliance.rests_on_defence,
             source_is_own: is_own(source) && self.source.1.kind != MarkKind::Returned,
             sink_is_own: is_own(self.in_user_code(sink)),
@@ -116,6 +118,13 @@ impl<'q, 'e> Story<'q, 'e> {
             _ => false,
         });
         returns_pointer.then_some(Precedent { name: function.name, habit: function.result_habit })
+    }
+
+    /// As in `if (has(table, key)) use(get(table, key))`.
+    fn follows_related_call(&self) -> bool {
+        let Some((point, _)) = self.legs[0].summary.head.place(self.query.graph(ContextId::FIRST)) else { return false };
+        let mut calls = self.stack((ContextId::FIRST, point)).into_iter().take_while(|(context, _)| *context == ContextId::FIRST);
+        calls.any(|moment| self.body(moment).follows_related_call(moment.1.at))
     }
 
     fn describe_source(&self) -> Source {
@@ -191,9 +200,19 @@ impl<'q, 'e> Story<'q, 'e> {
         }
     }
 
-    pub fn finding(mut self) -> Finding {
+    pub fn finding(self) -> Finding {
+        let rank = self.rank(false);
+        self.ranked_finding(rank)
+    }
+
+    /// The finding of a path that is of low confidence at best, and so is not worked out further.
+    pub fn doubtful_finding(self) -> Finding {
+        let rank = self.rank(true);
+        self.ranked_finding(rank)
+    }
+
+    fn ranked_finding(mut self, Rank { confidence, reason }: Rank) -> Finding {
         let check = self.query.engine.check;
-        let Rank { confidence, reason } = self.rank(false);
         let sink_moment = self.sink_moment();
         let (source, sink) = (self.describe_source(), self.describe_sink(sink_moment));
         Finding {

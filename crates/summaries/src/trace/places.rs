@@ -1,9 +1,13 @@
 //! Where a moment of a path lies in the source, and in the order of execution.
 
 use findings::Place;
-use pdg::{Body, FunctionId, Node, Pdg, Point};
+use pdg::{Body, FunctionId, MarkKind, Node, Pdg, Point};
 
 use super::{Moment, Story};
+use crate::context::ContextId;
+
+/// A function that allocates and has this many calls is a general allocator.
+const SHARED_ALLOCATOR_CALLS: usize = 12;
 
 pub fn place(pdg: &Pdg, function: FunctionId, point: Point) -> Place {
     let body = pdg.body_at(function, point);
@@ -49,9 +53,25 @@ impl<'e> Story<'_, 'e> {
         self.stack(moment).into_iter().find(|outer| self.is_in_user_code(*outer)).unwrap_or(moment)
     }
 
+    /// An allocator that much of the program shares says nothing about one allocation, so its call stands for it.
+    fn allocation_call(&self) -> Moment {
+        let stack = self.stack((self.source.0, self.source.1.point));
+        let within = stack.iter().copied().take_while(|(context, _)| *context == ContextId::FIRST || !self.query.contexts.is_own(*context));
+        let within: Vec<Moment> = within.collect();
+        let is_shared = |&(context, point): &Moment| {
+            let owner = self.query.engine.pdg.owner(self.query.contexts.all[context].function, point);
+            owner.callers.sites().len() >= SHARED_ALLOCATOR_CALLS
+        };
+        let outside = within[..within.len() - 1].iter().rposition(is_shared).map_or(0, |position| position + 1);
+        self.in_user_code(within[outside])
+    }
+
     /// The initial value of a global is placed at its definition.
     pub(super) fn source_place(&self) -> Place {
         let (context, mark) = self.source;
+        if mark.kind == MarkKind::Allocated {
+            return self.place(self.allocation_call());
+        }
         let own = self.place(self.in_user_code((context, mark.point)));
         let Some(Node::Global(global)) =
             mark.object.map(|object| self.query.graph(context).terms.node(object))

@@ -8,6 +8,7 @@ use pdg::{At, Cause, GuardId, GuardKind, MarkKind, Node, OutputId, Point, Port, 
 use super::{Moment, Story};
 use crate::budgets::{SHOWN_BRANCHES, SHOWN_VALUES};
 use crate::context::ContextId;
+use crate::justify::Need;
 use crate::query::Placeholder;
 use crate::summary::{Summary, Tail};
 
@@ -200,13 +201,8 @@ impl Story<'_, '_> {
 
     /// The truth of a guard's literal, and the term that has it, if the query holds the literal.
     fn literal_truth(&self, context: ContextId, guard: GuardId) -> Option<(bool, Term)> {
-        let graph = self.query.graph(context);
-        let (tested, negated) = match graph.terms.node(graph.guards[guard].literal) {
-            Node::Not(inner) => (inner, true),
-            _ => (graph.guards[guard].literal, false),
-        };
-        let instance = *self.query.scratch.instances.get(&(context, tested))?;
-        Some((self.holds(instance) != negated, instance))
+        let (tested, truth) = self.query.literal(context, self.query.graph(context).guards[guard].literal)?;
+        Some((self.holds(tested) == truth, tested))
     }
 
     /// The branches that the fault's own condition needs, nearest to the sink first.
@@ -215,9 +211,7 @@ impl Story<'_, '_> {
         for (context, _) in self.query.contexts.all.iter().filter(|(_, context)| context.is_open) {
             let graph = self.query.graph(context);
             for (id, guard) in &graph.guards {
-                let Some((true, instance)) = self.literal_truth(context, id) else { continue };
-                let tested =
-                    if let Node::Not(inner) = self.query.terms().node(instance) { inner } else { instance };
+                let Some((true, tested)) = self.literal_truth(context, id) else { continue };
                 let is_needed = tested > Term::TRUE && self.verdict.needs(tested);
                 let is_taken = || {
                     graph
@@ -262,7 +256,7 @@ impl Story<'_, '_> {
                 (point, format!("the call goes to `{}`", self.query.engine.pdg.functions[callee].name))
             }
             GuardKind::Throws { point } => (point, "the call throws".to_owned()),
-            GuardKind::Join | GuardKind::Implicit => return None,
+            GuardKind::Join { .. } | GuardKind::Implicit => return None,
         })
     }
 
@@ -287,7 +281,7 @@ impl Story<'_, '_> {
         let Some(witness) = &self.verdict.witness else { return Vec::new() };
         let (terms, context) = (self.query.terms(), self.query.contexts.outermost);
         let mut clauses: Vec<String> = Vec::new();
-        for &(variable, _) in self.verdict.flow.variables.iter().chain(&self.verdict.reach.variables) {
+        for &Need { variable, .. } in self.verdict.flow.variables.iter().chain(&self.verdict.reach.variables) {
             let Some(&Placeholder::Input(input)) = self.query.scratch.placeholders.get(&variable) else {
                 continue;
             };
@@ -316,7 +310,7 @@ impl Story<'_, '_> {
                 clauses.push(clause);
             }
         }
-        let fails = |&(variable, _): &(Term, Term)| {
+        let fails = |&Need { variable, .. }: &Need| {
             matches!(terms.node(variable), Node::Unknown(Cause::Failure, _))
                 && witness.value(terms, variable) == 0
         };

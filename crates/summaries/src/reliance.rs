@@ -1,0 +1,92 @@
+//! Counts the unknown values that a fault's own condition needs to be just so.
+
+use checks::Assumptions;
+use cranelift_entity::EntityRef;
+use pdg::{Cause, Node};
+use solver::Witness;
+
+use crate::budgets::SKETCH;
+use crate::context::ContextId;
+use crate::decide::Verdict;
+use crate::justify::{Justification, Need, is_zero_test};
+use crate::query::{Placeholder, Query};
+
+/// The fields mean what they do in `checks::Evidence`.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Reliance {
+    pub flow: Assumptions,
+    pub reach: Assumptions,
+    pub shared: u32,
+    pub is_approximate: bool,
+    pub rests_on_counter: bool,
+    pub rests_on_loop: bool,
+    pub rests_on_defence: bool,
+}
+
+impl Query<'_, '_> {
+    /// `hopeful` leaves out the inputs that callers may yet settle, and what a sketch has not looked at.
+    pub fn reliance(&self, verdict: &Verdict, hopeful: bool) -> Reliance {
+        let Some(witness) = &verdict.witness else { return Reliance { is_approximate: true, ..Reliance::default() } };
+        let mut reliance = Reliance::default();
+        let flow = self.assumed(&verdict.flow, witness, true, hopeful, &mut reliance);
+        let reach = self.assumed(&verdict.reach, witness, false, hopeful, &mut reliance);
+        reliance.flow = self.count(&flow, &reach, &mut reliance.shared);
+        reliance.reach = self.count(&reach, &flow, &mut reliance.shared);
+        let nulls = self.unknown_nulls(&verdict.flow, witness);
+        reliance.rests_on_defence = !(hopeful && self.effort == SKETCH) && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
+            self.is_callee_parameter(context, term) && !(hopeful && self.is_open_input(variable, false))
+        });
+        reliance
+    }
+
+    fn is_own(&self, need: &Need) -> bool {
+        need.is_for_branch || self.contexts.is_own(self.scratch.made_in.get(need.test.index()).copied().unwrap_or(ContextId::FIRST))
+    }
+
+    fn assumed(&self, part: &Justification, witness: &Witness, is_flow: bool, hopeful: bool, reliance: &mut Reliance) -> Vec<Need> {
+        let terms = self.terms();
+        let mut assumed = Vec::new();
+        for need @ &Need { variable, test, .. } in &part.variables {
+            let cause = if let Node::Unknown(cause, _) = terms.node(variable) { cause } else { Cause::External };
+            let placeholder = self.scratch.placeholders.get(&variable);
+            let is_flow_unexpanded = matches!(placeholder, Some(Placeholder::Flow(_)));
+            let is_left_out = matches!(placeholder, Some(Placeholder::Flow(_) | Placeholder::Value { .. })) || cause == Cause::Budget;
+            let may_be_decided = !matches!(placeholder, Some(Placeholder::Value { is_decidable: false, .. }));
+            if hopeful && self.effort == SKETCH && is_left_out && may_be_decided {
+                continue;
+            }
+            reliance.is_approximate |= is_flow && (cause == Cause::Budget || is_flow_unexpanded);
+            reliance.rests_on_counter |= cause == Cause::Counter;
+            let is_free = matches!(cause, Cause::Choice | Cause::Failure | Cause::Counter)
+                && matches!(placeholder, None | Some(Placeholder::Input(_)));
+            // That an input is not null is the ordinary case.
+            let is_ordinary = matches!(placeholder, Some(Placeholder::Input(_)))
+                && terms.bits(variable) == self.engine.pdg.pointer_bits
+                && is_zero_test(terms, test, variable)
+                && witness.value(terms, test) == 0
+                && self.is_own(need);
+            if !(is_free || is_ordinary || hopeful && self.is_open_input(variable, false)) {
+                reliance.rests_on_loop |= is_flow && cause == Cause::Loop && (terms.bits(variable) == 1 || !need.is_for_branch);
+                assumed.push(*need);
+            }
+        }
+        assumed
+    }
+
+    /// A test that both parts need is made once, and assumes nothing about how they relate.
+    fn count(&self, own: &[Need], other: &[Need], shared: &mut u32) -> Assumptions {
+        let mut assumptions = Assumptions::default();
+        let mut counted = Vec::new();
+        for need in own.iter().filter(|need| !other.iter().any(|same| same.test == need.test)) {
+            if !counted.contains(&need.variable) {
+                counted.push(need.variable);
+                *match (other.iter().any(|same| same.variable == need.variable), self.is_own(need)) {
+                    (true, _) => &mut *shared,
+                    (false, true) => &mut assumptions.own,
+                    (false, false) => &mut assumptions.in_callees,
+                } += 1;
+            }
+        }
+        assumptions
+    }
+}
