@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use ir::{Op, ValueId};
-use pdg::{Body, FrameId, FunctionId, Graph, Node, Pdg, Port, Slot, Term, signed};
+use pdg::{At, Body, FrameId, FunctionId, Graph, Input, Node, Pdg, Port, Slot, Term, signed};
 use rustc_hash::FxHashMap;
 
 use super::labels::global_name;
@@ -69,6 +69,7 @@ impl<'a> Members<'a> {
         let graph = pdg.graph(function);
         let body = pdg.functions[function].body;
         let mut members = body.map(|body| accessed(pdg, graph, body)).unwrap_or_default();
+        members.extend(graph.inputs.values().filter_map(|input| first_load(pdg, function, input)));
         for (site, call) in &graph.sites {
             let callee = pdg.graph(call.callee);
             let of_callee = self.of(call.callee);
@@ -91,6 +92,15 @@ impl<'a> Members<'a> {
         }
         self.by_function.entry(function).or_insert(Rc::new(members)).clone()
     }
+}
+
+/// A connector's first read tells its member also in a loop or an expanded callee.
+fn first_load(pdg: &Pdg, function: FunctionId, input: &Input) -> Option<(Address, String)> {
+    let Port::Memory(Slot::Bytes { base, offset, .. }) = input.port else { return None };
+    let At::Value(value) = input.point.at else { return None };
+    let body = pdg.body_at(function, input.point);
+    let Op::Load { address, .. } = body.code.values[value].op else { return None };
+    Some(((base, offset), member_path(body, address)?))
 }
 
 fn split(graph: &Graph, pointer: Term) -> Address {

@@ -2,7 +2,7 @@
 
 use cranelift_entity::SecondaryMap;
 use ir::{Op, Terminator, ValueId};
-use pdg::{At, FunctionId, Graph, GuardKind, MarkKind, Node, Pdg, Point, Port, Term, UseKind};
+use pdg::{At, FrameId, FunctionId, Graph, GuardKind, MarkKind, Node, Pdg, Point, Port, Term, UseKind};
 
 use super::members::Members;
 use super::shown::positive;
@@ -20,14 +20,15 @@ impl<'a> Names<'a> {
         let graph = pdg.graph(function);
         let mut names =
             Names { pdg, function, graph, names: SecondaryMap::new(), points: SecondaryMap::new() };
-        names.learn_from_definitions();
-        names.learn_from_uses();
-        names.learn_from_arguments();
-        names.learn_from_branches();
         for input in graph.inputs.values() {
             let name = members.port_name(function, input.port, &|base| names.reference(base));
             (names.names[input.term], names.points[input.term]) = (Some(name), Some(input.point));
         }
+        names.learn_from_definitions();
+        names.learn_from_uses();
+        names.learn_from_arguments();
+        names.learn_from_branches();
+        names.learn_from_return();
         names
     }
 
@@ -59,10 +60,7 @@ impl<'a> Names<'a> {
         for used in self.graph.uses.values().filter(|used| used.kind == UseKind::Dereference) {
             let Some(operand) = used.operand else { continue };
             let root = self.pdg.body_at(self.function, used.point).root_pointer(operand);
-            self.learn(used.value, used.point, operand);
-            if root != operand {
-                self.learn(used.pointer, used.point, root);
-            }
+            self.learn(if root == operand { used.value } else { used.pointer }, used.point, root);
         }
     }
 
@@ -81,7 +79,23 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// A term that is compared with a constant is the value that the branch compares with the same one.
+    fn learn_from_return(&mut self) {
+        let result = self.graph.outputs.values().find(|output| output.port == Port::Return(0));
+        let (Some(result), Some((point, value))) = (result, self.only_return()) else { return };
+        self.learn(result.value, point, value);
+    }
+
+    /// The function's return and its value, if it has just one. Unoptimised code seldom has more.
+    pub fn only_return(&self) -> Option<(Point, ValueId)> {
+        let blocks = &self.pdg.functions[self.function].body?.code.blocks;
+        let mut returns =
+            blocks.iter().filter(|(_, block)| matches!(block.terminator, Terminator::Return(_)));
+        let (id, block) = returns.next().filter(|_| returns.next().is_none())?;
+        let point = Point { frame: FrameId::OWN, at: At::End(id), order: u32::MAX };
+        Some((point, *block.terminator.operands().first()?))
+    }
+
+    /// If one side of a test is known to be one side of its branch, the other sides match too.
     fn learn_from_branches(&mut self) {
         let terms = &self.graph.terms;
         for guard in self.graph.guards.values() {
@@ -90,7 +104,8 @@ impl<'a> Names<'a> {
             };
             let (test, _) = positive(self.graph, guard.literal);
             self.points[test].get_or_insert(point);
-            let code = self.pdg.body_at(self.function, point).code;
+            let body = self.pdg.body_at(self.function, point);
+            let code = body.code;
             let (At::End(block), Node::Compare(_, first, second)) = (point.at, terms.node(test)) else {
                 continue;
             };
@@ -98,8 +113,11 @@ impl<'a> Names<'a> {
             let Op::Compare(_, left, right) = code.values[condition].op else { continue };
             for (term, bound) in [(first, second), (second, first)] {
                 for (value, other) in [(left, right), (right, left)] {
-                    if matches!(code.values[other].op, Op::Constant(it) if terms.node(bound) == Node::Constant(it))
-                    {
+                    let is_same = match code.values[other].op {
+                        Op::Constant(constant) => terms.node(bound) == Node::Constant(constant),
+                        _ => self.names[bound].is_some() && self.names[bound] == body.expression(other),
+                    };
+                    if is_same {
                         self.learn(term, point, value);
                     }
                 }

@@ -1,7 +1,7 @@
 //! Which terms and guards get a vertex.
 
 use cranelift_entity::SecondaryMap;
-use pdg::{Cargo, Ends, Graph, GuardId, MarkKind, Node, Pdg, Port, Slot, Term, Use, UseKind};
+use pdg::{Cargo, Ends, Graph, GuardId, GuardKind, MarkKind, Node, Pdg, Port, Slot, Term, Use, UseKind};
 use rustc_hash::FxHashMap;
 
 use crate::{Format, Request};
@@ -60,7 +60,7 @@ pub struct Shown<'a> {
     graph: &'a Graph,
     pub terms: SecondaryMap<Term, bool>,
     pub guards: SecondaryMap<GuardId, bool>,
-    /// The first guard that tests a term, by the term and the value that the guard asks of it.
+    /// By a term and the value asked of it, the first guard that asks; one in the source is preferred.
     tests: FxHashMap<(Term, bool), GuardId>,
     pending: Vec<Term>,
 }
@@ -68,7 +68,9 @@ pub struct Shown<'a> {
 impl<'a> Shown<'a> {
     pub fn new(pdg: &Pdg, graph: &'a Graph, ghosts: Ghosts) -> Self {
         let mut tests = FxHashMap::default();
-        for (id, guard) in graph.guards.iter().skip(1) {
+        let guards = || graph.guards.iter().skip(1);
+        let written = guards().filter(|(_, guard)| guard.kind != GuardKind::Implicit);
+        for (id, guard) in written.chain(guards()) {
             let (term, is_negated) = positive(graph, guard.literal);
             tests.entry((term, !is_negated)).or_insert(id);
         }
@@ -109,8 +111,17 @@ impl<'a> Shown<'a> {
         self.tests.get(&(term, holds != is_negated)).copied()
     }
 
+    /// The guard that is drawn for this one: an implicit guard may repeat a branch.
+    pub fn representative(&self, id: GuardId) -> GuardId {
+        let guard = &self.graph.guards[id];
+        let may_repeat = id != GuardId::ENTRY && guard.kind == GuardKind::Implicit;
+        let twin = self.guard_of(guard.literal, true);
+        twin.filter(|twin| may_repeat && self.graph.guards[*twin].parent == guard.parent).unwrap_or(id)
+    }
+
     fn keep_guard(&mut self, guard: GuardId) {
         for guard in self.graph.chain(guard) {
+            let guard = self.representative(guard);
             if std::mem::replace(&mut self.guards[guard], true) {
                 break;
             }

@@ -168,12 +168,13 @@ impl Collector<'_, '_> {
     }
 
     fn guard(&mut self, id: GuardId) -> Option<VertexId> {
+        let id = self.shown.representative(id);
         if !self.shown.guards[id] || self.guards[id].is_some() {
             return self.guards[id];
         }
         let guard = &self.graph.guards[id];
         let incoming = [self.data(guard.literal, Part::Condition), self.control(guard.parent)];
-        let parent = self.guards[guard.parent].and_then(|parent| self.vertices[parent].part);
+        let parent = self.guard(guard.parent).and_then(|parent| self.vertices[parent].part);
         let part = self.parts.map(|parts| parts.guard(id, parent));
         let point = match guard.kind {
             GuardKind::Branch { point, .. }
@@ -238,14 +239,14 @@ impl Collector<'_, '_> {
                 format!("return {value}")
             } else {
                 let name_of = |base| self.names.reference(base);
-                format!(
-                    "{} = {value}",
-                    self.describer.members.port_name(self.function, output.port, &name_of)
-                )
+                let target = self.describer.members.port_name(self.function, output.port, &name_of);
+                format!("{target} = {}", if value == target { output.value.to_string() } else { value })
             };
             let part = self.parts.map(|parts| parts.output(id));
+            let point =
+                matches!(output.port, Port::Return(_)).then(|| Some(self.names.only_return()?.0)).flatten();
             let incoming = self.data(output.value, Part::Path).map(|edge| Incoming { label: None, ..edge });
-            self.add(Vertex { part, ..Vertex::new(id, Kind::Output, label) }, None, [incoming]);
+            self.add(Vertex { part, ..Vertex::new(id, Kind::Output, label) }, point, [incoming]);
         }
         if let Some(edge) = self.control(self.graph.exit) {
             let exit = Vertex::new("exit", Kind::Output, "returns".to_owned());

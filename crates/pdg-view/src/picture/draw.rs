@@ -60,7 +60,7 @@ pub fn text(class: &str, x: f64, y: f64, text: &str) -> String {
 }
 
 fn edge(diagram: &Diagram, edge: &Edge, route: &Route) -> String {
-    let content = arrow(&route.points) + &label(edge, route).unwrap_or_default();
+    let content = arrow(&route.points) + &label(diagram, edge, route).unwrap_or_default();
     let (from, to) = (&diagram.vertices[edge.from], &diagram.vertices[edge.to]);
     // The only values with labelled edges are phis.
     let guarded = if edge.label.is_some() && to.kind == Kind::Value { " guarded" } else { "" };
@@ -73,9 +73,9 @@ fn edge(diagram: &Diagram, edge: &Edge, route: &Route) -> String {
     )
 }
 
-fn label(edge: &Edge, route: &Route) -> Option<String> {
+fn label(diagram: &Diagram, edge: &Edge, route: &Route) -> Option<String> {
     let (label, center) = (edge.label.as_deref()?, route.label_center?);
-    let (shown, size) = tag(label);
+    let (shown, size) = tag(diagram, edge)?;
     let (frame, words) =
         (rectangle("tag", center, size, 4.0), text("small", center.x, center.y + 3.5, &shown));
     Some(format!("<title>{}</title>{frame}{words}", escaped(label)))

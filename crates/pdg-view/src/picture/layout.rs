@@ -4,6 +4,7 @@ use graphlay::{
     Direction, EdgeId, Effort, GraphBuilder, LayoutOptions, NodeId, Placement, Point, PortCentring,
     PortSides, Rect,
 };
+use rustc_hash::FxHashSet;
 
 use super::shape::{Caption, tag};
 use crate::diagram::{Dependence, Diagram, Edge, Part};
@@ -12,6 +13,8 @@ use crate::diagram::{Dependence, Diagram, Edge, Part};
 const WAYPOINTS: usize = 12_000;
 /// Larger graphs get less effort against crossings.
 const THOROUGH_VERTICES: usize = 60;
+/// How many operands of one vertex lie side by side, of those that depend on nothing.
+const LEAVES_ABREAST: usize = 3;
 
 /// Vertices and routes are in the order of the diagram's vertices and edges.
 pub struct Layout {
@@ -40,13 +43,14 @@ pub fn lay_out(diagram: &Diagram) -> Option<Layout> {
             (_, Dependence::Data) => 2.0,
             (_, Dependence::Control) => 1.0,
         };
-        let label = edge.label.as_deref().map(|label| graph.add_box(tag(label).1));
+        let label = tag(diagram, edge).map(|(_, size)| graph.add_box(size));
         let mut connect =
             |from, to| graph.add_edge(graphlay::Edge { weight, ..graphlay::Edge::new(from, to) });
         let (from, to) = (NodeId(edge.from.as_u32()), NodeId(edge.to.as_u32()));
         (connect(from, label.unwrap_or(to)), label.map(|label| (label, connect(label, to))))
     };
     let pieces: Vec<_> = diagram.edges.iter().map(add).collect();
+    stack_leaves(diagram, &mut graph);
     let graphlay::Layout { mut nodes, edges, bounds, .. } =
         graphlay::layout(&graph.build(), &options(diagram.vertices.len())).ok()?;
     let route = |(first, rest): (EdgeId, Option<(NodeId, EdgeId)>)| {
@@ -59,6 +63,19 @@ pub fn lay_out(diagram: &Diagram) -> Option<Layout> {
     let routes = pieces.into_iter().map(route).collect();
     nodes.truncate(diagram.vertices.len());
     Some(Layout { vertices: nodes, routes, bounds })
+}
+
+/// A call may take dozens of connectors. Edges that are never drawn put them in rows, and not in one wide layer.
+fn stack_leaves(diagram: &Diagram, graph: &mut GraphBuilder) {
+    let mut seen = FxHashSet::default();
+    for vertex in diagram.vertices.keys() {
+        let operands = diagram.edges_into(vertex).iter().map(|edge| edge.from);
+        let leaves: Vec<_> =
+            operands.filter(|&from| diagram.edges_into(from).is_empty() && seen.insert(from)).collect();
+        for (upper, lower) in leaves.iter().zip(leaves.iter().skip(LEAVES_ABREAST)) {
+            graph.connect(NodeId(upper.as_u32()), NodeId(lower.as_u32()));
+        }
+    }
 }
 
 fn options(vertices: usize) -> LayoutOptions {

@@ -20,7 +20,7 @@ const COLOURS: &[(&str, &str, &str)] = &[
     ("output", "#d1f1f2", "#123f44"),
     ("path", "#d1242f", "#ff7b82"),
     ("condition", "#1f66d6", "#6fa8ff"),
-    ("pruned", "#b9c0ca", "#4a5261"),
+    ("pruned", "#aeb6c2", "#5c6678"),
 ];
 
 /// The shapes and lines of a graph.

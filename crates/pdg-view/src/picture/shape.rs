@@ -3,7 +3,7 @@
 use graphlay::{Point, Size};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::diagram::{Diagram, Kind, Vertex};
+use crate::diagram::{Diagram, Edge, Kind, Vertex};
 
 /// The width of one column in the two sizes of `graph.css`. Its fonts are all this narrow, or narrower.
 pub const COLUMN: f64 = 7.85;
@@ -32,7 +32,7 @@ impl<'a> Caption<'a> {
         });
         Caption {
             id: is_mentioned.then_some(&vertex.id),
-            label: shortened(&vertex.label, LABEL_COLUMNS),
+            label: abridged(&vertex.label, LABEL_COLUMNS),
             source: source.map(|source| shortened(&source, SOURCE_COLUMNS)),
         }
     }
@@ -45,11 +45,16 @@ impl<'a> Caption<'a> {
     }
 }
 
-/// An edge's label as it is drawn, and its box.
-pub fn tag(label: &str) -> (String, Size) {
-    let text = shortened(label, TAG_COLUMNS);
+/// An edge's label as it is drawn, and its box. A connector that is passed on whole already has its name.
+pub fn tag(diagram: &Diagram, edge: &Edge) -> Option<(String, Size)> {
+    let label = edge.label.as_deref()?;
+    let kinds = [edge.from, edge.to].map(|vertex| diagram.vertices[vertex].kind);
+    if kinds == [Kind::Input, Kind::Call] && !label.chars().all(|c| c.is_alphanumeric() || c == '_') {
+        return None;
+    }
+    let text = abridged(label, TAG_COLUMNS);
     let size = Size::new((columns(&text) * SMALL_COLUMN).ceil() + 8.0, 16.0);
-    (text, size)
+    Some((text, size))
 }
 
 pub fn columns(text: &str) -> f64 {
@@ -60,15 +65,28 @@ pub fn shortened(text: &str, most_columns: usize) -> String {
     if text.width() <= most_columns {
         return text.to_owned();
     }
+    leading(text.chars(), most_columns - 1) + "…"
+}
+
+/// Cuts out the middle, since long names and access paths differ at their ends.
+fn abridged(text: &str, most_columns: usize) -> String {
+    if text.width() <= most_columns {
+        return text.to_owned();
+    }
+    let end: String = leading(text.chars().rev(), most_columns / 2).chars().rev().collect();
+    shortened(text, most_columns - end.width()) + &end
+}
+
+fn leading(characters: impl Iterator<Item = char>, most_columns: usize) -> String {
     let mut used = 0;
     let fits = |c: &char| {
         used += c.width().unwrap_or(1);
-        used < most_columns
+        used <= most_columns
     };
-    text.chars().take_while(fits).chain(['…']).collect()
+    characters.take_while(fits).collect()
 }
 
-/// Every outline is flat at the top and the bottom, where edges meet it.
+/// Every outline stays close to its box, where edges end.
 pub fn outline(kind: Kind, center: Point, size: Size) -> String {
     let (left, right) = (center.x - size.width / 2.0, center.x + size.width / 2.0);
     let (top, bottom) = (center.y - size.height / 2.0, center.y + size.height / 2.0);
@@ -104,12 +122,13 @@ pub fn polygon(class: &str, corners: &[(f64, f64)]) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::shortened;
+    use super::{abridged, shortened};
 
     #[test]
     fn text_is_cut_by_the_columns_that_it_takes() {
         assert_eq!(shortened("abcde", 5), "abcde");
         assert_eq!(shortened("abcdef", 5), "abcd…");
         assert_eq!(shortened("日本語", 5), "日本…");
+        assert_eq!(abridged("list->head->next", 12), "list-…->next");
     }
 }
