@@ -102,6 +102,7 @@ pub fn run(arguments: PdgArguments) -> Result<Status> {
         let update = |phase, done, total| progress.update(phase, done, total);
         let pdg = pipeline::build_graph(&loaded.program, &settings.models, check.as_slice(), &update);
         drop(progress);
+        let _progress = Progress::without_count("draw");
         let necessary = check.map(|check| contrib::identify(&pdg, &check.ends, settings.pipeline.pruning));
         let marking = check.zip(necessary.as_ref()).map(|(check, necessary)| Marking {
             check: check.rule.name,

@@ -75,7 +75,7 @@ fn dot_tells_kinds_dependences_and_parts_apart() {
         |text: &str| dot.lines().find(|line| line.contains(text)).unwrap_or_else(|| panic!("{text}\n{dot}"));
     assert!(line(": p is not null\\n14: if (p != NULL)").contains("shape=hexagon"));
     assert!(line("m = null").contains("\\nsource") && line("m = null").contains("penwidth"));
-    assert!(!line("return f\"").contains("penwidth"));
+    assert!(!line("out0: return f").contains("penwidth"));
     assert!(line("style=dashed").contains(".g"));
     assert_eq!(dot.matches("subgraph cluster_").count(), 5);
 }

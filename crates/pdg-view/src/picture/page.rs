@@ -10,7 +10,7 @@ use crate::describe::Describer;
 use crate::diagram::{Diagram, Part};
 use crate::{Error, Rendered, Request};
 
-const PAGE_VERTICES: usize = 30_000;
+const PAGE_VERTICES: usize = 15_000;
 /// The vertices of callees that a page adds to the function that was asked for.
 const CALLEE_VERTICES: usize = 3000;
 
