@@ -1,0 +1,9 @@
+//! Programs with a bug and their fixes, through the real binary: those of `fixtures/cases`, and those on the
+//! checks' pages.
+
+mod case;
+mod check_pages;
+#[allow(dead_code, reason = "the command line's tests use the rest")]
+#[path = "../cli/project.rs"]
+mod project;
+mod verdicts;
