@@ -38,16 +38,23 @@ pub struct Evidence<'a> {
     pub shared: u32,
     /// The path needs a loop to have counted to some value, past the rounds that are followed exactly.
     pub rests_on_counter: bool,
+    /// The source is the test that ends a loop.
+    pub is_end_of_list: bool,
     /// Source and sink have one place, as all the code of a macro has.
     pub is_within_macro: bool,
     /// Before the call that gives the value, the function branches on a call with the same arguments.
     pub follows_related_call: bool,
+    /// Between source and sink the function tests a flag that a call may have set.
+    pub checks_flag: bool,
     /// The flow needs a value that a loop has made unknown.
     pub rests_on_loop: bool,
     /// The flow needs a callee to find its argument null, which nothing shows that it can be.
     pub rests_on_defence: bool,
     pub source_is_own: bool,
     pub sink_is_own: bool,
+    /// The reporting function gets the value from a call of its own that is there to give one, by its result
+    /// or through the address of a local, and not as a side effect.
+    pub is_asked_for: bool,
     /// The source lies in a system header.
     pub source_is_library: bool,
     /// The callee that returns the value to the reporting function.
@@ -95,8 +102,11 @@ impl Evidence<'_> {
                 "It depends on a part of the program that lf could not work out within its budgets.",
             ))
         } else if self.rests_on_defence {
-            Some(Rank::low("It needs a callee to get a null argument, and nothing shows that it can."))} else if self.assumptions() == 0 && self.rests_on_counter {
-            Some(Rank::medium("The program's own code decides it, if a loop runs the right number of rounds."))
+            Some(Rank::low("It needs a callee to get a null argument, and nothing shows that it can."))
+        } else if self.assumptions() == 0 && self.rests_on_counter {
+            Some(Rank::medium(
+                "The program's own code decides it, if a loop runs the right number of rounds.",
+            ))
         } else if self.assumptions() == 0 {
             Some(Rank::high("The program's own code and free choices decide it."))
         } else {
@@ -108,7 +118,11 @@ impl Evidence<'_> {
     pub(crate) fn rank_after_free(&self) -> Rank {
         let in_callees = self.flow.in_callees + self.reach.in_callees;
         self.plain_rank().unwrap_or_else(|| {
-            if in_callees == 0 && !self.rests_on_loop && (self.flow.own == 0 || self.reach.own == 0) {
+            if in_callees == 0
+                && !self.rests_on_loop
+                && !self.rests_on_counter
+                && (self.flow.own == 0 || self.reach.own == 0)
+            {
                 Rank::medium("It depends on unknown state, but only on branches of the reporting function.")
             } else {
                 Rank::on_unknown_state()

@@ -29,7 +29,8 @@ fn message(source: &Source, sink: &Sink) -> String {
 
 fn rank(evidence: &Evidence) -> Rank {
     evidence.plain_rank().unwrap_or_else(|| {
-        if evidence.flow.in_callees == 0 && !evidence.rests_on_loop && !evidence.source_is_library {
+        let is_plain = evidence.is_asked_for && !evidence.rests_on_loop && !evidence.source_is_library;
+        if is_plain && evidence.flow.in_callees + evidence.reach.in_callees == 0 {
             Rank::medium(
                 "It depends on unknown state, but the pointer is lost on a branch of the reporting function.",
             )

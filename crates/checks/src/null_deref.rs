@@ -46,9 +46,18 @@ fn rank(evidence: &Evidence) -> Rank {
     if is_own_test && evidence.is_within_macro {
         return Rank::low("A macro tests the pointer, which says little about this use of the macro.");
     }
+    if is_own_test && evidence.is_end_of_list {
+        return Rank::low(
+            "The pointer is null only if a search finds nothing, and nothing shows that it can.",
+        );
+    }
     if let Some(rank) = evidence.plain_rank() {
         let is_shown = is_own_test && rank.confidence == Confidence::High;
-        return if is_shown { Rank::high("The function's own test shows that the pointer can be null.") } else { rank };
+        return if is_shown {
+            Rank::high("The function's own test shows that the pointer can be null.")
+        } else {
+            rank
+        };
     }
     if evidence.source_is_library {
         return Rank::on_unknown_state();
@@ -56,7 +65,8 @@ fn rank(evidence: &Evidence) -> Rank {
     if let Some(callee) = evidence.returned_by.filter(|_| evidence.reach.in_callees == 0) {
         return rank_result(evidence, callee);
     }
-    if evidence.source_is_own && evidence.sink_is_own && evidence.flow.total() == 0 && !is_own_test {
+    let is_local = evidence.source == MarkKind::Null && evidence.source_is_own && evidence.sink_is_own;
+    if is_local && evidence.flow.total() + evidence.shared == 0 && evidence.reach.total() <= 2 {
         return Rank::medium("The pointer is null whenever this line is reached on this path.");
     }
     Rank::on_unknown_state()
@@ -67,12 +77,19 @@ fn rank_result(evidence: &Evidence, Precedent { name, habit }: Precedent) -> Ran
     // This call is among those that trust the result.
     let (tested, trusted) = (habit.tested, habit.trusted.saturating_sub(1));
     let count = format!("{tested} of {} other callers test the result of `{name}`.", tested + trusted);
+    // A few callers are thin evidence, so then nothing on the way may be a check in disguise.
+    let is_direct = evidence.sink_is_own && evidence.reach.own + evidence.shared == 0;
+    let is_habit = if evidence.sink_is_own { tested > 2 * trusted } else { tested > 8 * trusted };
     if evidence.follows_related_call {
         Rank::low(format!("An earlier call with the same arguments may rule out that `{name}` returns null."))
-    } else if tested + trusted == 0 && evidence.source != MarkKind::Returned {
+    } else if evidence.checks_flag {
+        Rank::low(format!("The function tests a flag that `{name}` may set when it returns null."))
+    } else if tested + trusted == 0 && is_direct && evidence.source != MarkKind::Returned {
         Rank::medium(format!("`{name}` can return null, and no other caller relies on its result."))
-    } else if tested > 2 * trusted {
+    } else if is_habit && (tested >= 2 || evidence.sink_is_own) {
         Rank::medium(count)
+    } else if tested + trusted == 0 {
+        Rank::on_unknown_state()
     } else {
         Rank::low(format!("Only {count}"))
     }

@@ -1,7 +1,7 @@
 //! The analysis, from a program to its findings.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use checks::Check;
 use findings::{Analysis, Incomplete, Stats};
@@ -22,6 +22,9 @@ pub struct Options {
     pub solver: solver::Mode,
 }
 
+/// The count that says how long the parallel phases would take on any number of threads.
+pub const CRITICAL_PATH: &str = "critical_path_microseconds";
+
 /// Told the phase, how much of it is done, and how much there is.
 type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
 
@@ -41,7 +44,12 @@ pub fn build_graph<'p>(
     pdg
 }
 
-pub fn analyze(program: &ir::Program, models: &models::Models, options: &Options, progress: Progress) -> Analysis {
+pub fn analyze(
+    program: &ir::Program,
+    models: &models::Models,
+    options: &Options,
+    progress: Progress,
+) -> Analysis {
     let mut stats = Stats::default();
     let pdg = timed(&mut stats.seconds.pdg, || build_graph(program, models, &options.checks, progress));
 
@@ -54,7 +62,9 @@ pub fn analyze(program: &ir::Program, models: &models::Models, options: &Options
     let advance = || progress("summarising", done.fetch_add(1, Ordering::Relaxed) + 1, total);
     let paths: Vec<summaries::Paths> = timed(&mut stats.seconds.summaries, || {
         let run = |(check, necessary): (&&Check, &contrib::Necessary)| match options.engine {
-            Engine::BottomUp => summaries::Engine::summarise(&pdg, check, necessary, options.solver, &advance).find(),
+            Engine::BottomUp => {
+                summaries::Engine::summarise(&pdg, check, necessary, options.solver, &advance).find()
+            }
             Engine::TopDown => summaries::top_down(&pdg, check),
         };
         options.checks.iter().zip(&necessary).map(run).collect()
@@ -63,15 +73,21 @@ pub fn analyze(program: &ir::Program, models: &models::Models, options: &Options
     let mut analysis = Analysis { stats, ..Analysis::default() };
     let mut counts = summaries::Counts::default();
     let mut incomplete = pdg.incomplete.clone();
+    let mut critical_path = pdg.critical_path;
     for paths in paths {
         analysis.findings.extend(paths.findings);
         incomplete.extend(paths.incomplete);
         counts += paths.counts;
+        critical_path += paths.critical_path;
     }
     analysis.findings.sort();
     analysis.incomplete = named(&pdg, incomplete);
     count(&mut analysis.stats, &pdg, options, &counts);
-    analysis.stats.necessary_vertices = necessary.iter().map(|necessary| necessary.count() as u64).max().unwrap_or(0);
+    analysis.stats.necessary_vertices =
+        necessary.iter().map(|necessary| necessary.count() as u64).max().unwrap_or(0);
+    let serial = pdg.serial_time + Duration::from_secs_f64(analysis.stats.seconds.contrib);
+    let times = [("serial_microseconds", serial), (CRITICAL_PATH, critical_path)];
+    analysis.stats.counts.extend(times.map(|(name, time)| (name, time.as_micros() as u64)));
     // Freeing millions of vertices would only delay the report, and the process ends after it.
     std::mem::forget(pdg);
     analysis
@@ -85,7 +101,10 @@ fn timed<T>(seconds: &mut f64, phase: impl FnOnce() -> T) -> T {
 }
 
 fn named(pdg: &Pdg, incomplete: Vec<(FunctionId, String)>) -> Vec<Incomplete> {
-    let name = |(function, reason): (FunctionId, String)| Incomplete { function: pdg.functions[function].name.to_owned(), reason };
+    let name = |(function, reason): (FunctionId, String)| Incomplete {
+        function: pdg.functions[function].name.to_owned(),
+        reason,
+    };
     let mut named: Vec<Incomplete> = incomplete.into_iter().map(name).collect();
     named.sort();
     named.dedup();
@@ -100,8 +119,10 @@ fn count(stats: &mut Stats, pdg: &Pdg, options: &Options, counts: &summaries::Co
     stats.functions = pdg.order.len() as u64;
     stats.vertices = sum(&pdg::Graph::vertex_count);
     stats.edges = sum(&pdg::Graph::edge_count);
-    stats.sources = sum(&|graph| graph.marks.values().filter(|mark| ends().any(|ends| ends.is_source(mark))).count());
-    stats.sinks = sum(&|graph| graph.uses.values().filter(|used| ends().any(|ends| ends.is_sink(used))).count());
+    stats.sources =
+        sum(&|graph| graph.marks.values().filter(|mark| ends().any(|ends| ends.is_source(mark))).count());
+    stats.sinks =
+        sum(&|graph| graph.uses.values().filter(|used| ends().any(|ends| ends.is_sink(used))).count());
     stats.summaries = counts.stored();
     stats.z3_queries = counts.solver.z3_queries;
     stats.counts = vec![

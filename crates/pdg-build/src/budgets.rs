@@ -64,6 +64,8 @@ pub const EXPORTED_RANGES: usize = 32;
 /// Memory versions that one load visits, and that a function's loads visit per instruction.
 pub const LOAD_STEPS: u32 = 4000;
 pub const LOAD_STEPS_PER_INSTRUCTION: u64 = 1500;
+/// The versions that a load visits for a callee's connector, of which there are many at each call.
+pub const RELAYED_LOAD_STEPS: u32 = 120;
 /// Stores at other indexes that one load of an array element tells apart.
 pub const INDEXED_STORES: u32 = 12;
 /// The most rows of a constant table that a variable index chooses between.

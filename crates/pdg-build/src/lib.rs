@@ -10,6 +10,7 @@ mod loops;
 mod program;
 
 use std::sync::OnceLock;
+use std::time::{Duration, Instant};
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use models::Models;
@@ -32,6 +33,7 @@ pub fn build<'p>(
     options: Options,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Pdg<'p> {
+    let start = Instant::now();
     let program = Program::new(program, models);
     let count = program.symbols.functions.len();
     let world = World {
@@ -41,11 +43,13 @@ pub fn build<'p>(
         interfaces: (0..count).map(|_| OnceLock::new()).collect(),
     };
     let calls = &world.program.calls;
-    pdg::bottom_up(&calls.order, |function| calls.earlier_callees(function), &|function| {
-        world.interface(function);
-        progress(calls.order.len());
-    });
-    world.into_pdg()
+    let serial_time = start.elapsed();
+    let critical_path =
+        pdg::bottom_up(&calls.order, |function| calls.earlier_callees(function), &|function| {
+            world.interface(function);
+            progress(calls.order.len());
+        });
+    world.into_pdg(serial_time, critical_path)
 }
 
 /// What the builder of every function shares.
@@ -65,7 +69,7 @@ impl<'p> World<'p> {
         self.interfaces[function.index()].get_or_init(build).as_deref().ok()
     }
 
-    fn into_pdg(self) -> Pdg<'p> {
+    fn into_pdg(self, serial_time: Duration, critical_path: Duration) -> Pdg<'p> {
         let Program { symbols, calls, habits, .. } = self.program;
         let mut functions: PrimaryMap<FunctionId, pdg::Function<'p>> = PrimaryMap::new();
         let mut followed: SecondaryMap<FunctionId, bool> = SecondaryMap::new();
@@ -113,6 +117,8 @@ impl<'p> World<'p> {
             field_habits: habits.fields,
             incomplete,
             counts: counts.named(),
+            serial_time,
+            critical_path,
         }
     }
 }

@@ -61,6 +61,19 @@ pub enum GuardKind {
     Implicit,
 }
 
+impl GuardKind {
+    /// Where the source decides it.
+    pub fn point(self) -> Option<Point> {
+        match self {
+            GuardKind::Branch { point, .. }
+            | GuardKind::Case { point, .. }
+            | GuardKind::Target { point, .. }
+            | GuardKind::Throws { point } => Some(point),
+            GuardKind::Join { .. } | GuardKind::Implicit => None,
+        }
+    }
+}
+
 /// One execution of an instruction: loops are unrolled, so an instruction may have several.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Point {

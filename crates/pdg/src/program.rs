@@ -1,5 +1,7 @@
 //! The graphs of a whole program, and what joins them.
 
+use std::time::Duration;
+
 use cranelift_entity::PrimaryMap;
 use ir::{Location, Unit, ValueId};
 use rustc_hash::FxHashMap;
@@ -19,6 +21,9 @@ pub struct Pdg<'p> {
     pub incomplete: Vec<(FunctionId, String)>,
     /// How often each routine cap applied.
     pub counts: Vec<(&'static str, u64)>,
+    /// Of building it: the time before the functions can start, and their longest chain.
+    pub serial_time: Duration,
+    pub critical_path: Duration,
 }
 
 #[derive(Debug)]
@@ -148,12 +153,47 @@ impl Body<'_> {
             one == other || self.expression(*one).is_some_and(|text| Some(text) == self.expression(*other))
         };
         call.arguments.len() >= 2
-            && self.code.values.iter().take_while(|(id, _)| *id < own).any(|(_, value)| match (&value.op, value.ty) {
-                (ir::Op::Call(other), ir::Type::Int(_)) => {
-                    other.arguments.len() == call.arguments.len() && other.arguments.iter().zip(&call.arguments).all(is_same)
+            && self.code.values.iter().take_while(|(id, _)| *id < own).any(|(_, value)| {
+                match (&value.op, value.ty) {
+                    (ir::Op::Call(other), ir::Type::Int(_)) => {
+                        other.arguments.len() == call.arguments.len()
+                            && other.arguments.iter().zip(&call.arguments).all(is_same)
+                    }
+                    _ => false,
                 }
-                _ => false,
             })
+    }
+
+    /// Whether the call at `at` returns a pointer, or gets the address of a local that has room for just one.
+    pub fn asks_for_pointer(&self, at: At) -> bool {
+        let (At::Value(own), Some(call)) = (at, self.call_at(at)) else { return false };
+        let is_variable = |argument: &ValueId| matches!(self.code.values[*argument].op, ir::Op::Local { bytes } if bytes == u64::from(self.unit.pointer_bytes));
+        self.code.values[own].ty == ir::Type::Pointer || call.arguments.iter().any(is_variable)
+    }
+
+    /// Whether the branch at `at` tests an integer member for zero.
+    pub fn tests_flag(&self, at: At) -> bool {
+        let At::End(block) = at else { return false };
+        let ir::Terminator::Branch { condition: mut tested, .. } = self.code.blocks[block].terminator else {
+            return false;
+        };
+        let is_small = |value: ValueId| matches!(self.code.values[value].op, ir::Op::Constant(0 | 1));
+        loop {
+            tested = match self.code.values[tested].op {
+                ir::Op::Resize(inner) | ir::Op::SignExtend(inner) => inner,
+                ir::Op::Compare(ir::Comparison::Eq | ir::Comparison::Ne, inner, other)
+                | ir::Op::Binary(ir::BinaryOp::Xor, inner, other)
+                    if is_small(other) =>
+                {
+                    inner
+                }
+                ir::Op::Load { address, .. } => {
+                    return self.code.values[tested].ty != ir::Type::Pointer
+                        && self.field_of(address).is_some();
+                }
+                _ => return false,
+            };
+        }
     }
 
     pub fn call_at(&self, at: At) -> Option<&ir::Call> {

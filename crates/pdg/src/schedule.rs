@@ -1,7 +1,8 @@
 //! Runs a task on every function in parallel, each as soon as its callees are done.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 
@@ -10,15 +11,18 @@ use crate::FunctionId;
 struct Schedule<'a, Task> {
     dependents: SecondaryMap<FunctionId, Vec<FunctionId>>,
     waiting: Vec<AtomicU32>,
+    /// For each function, the microseconds of the longest chain of tasks that it waits for; last, of any chain.
+    chains: Vec<AtomicU64>,
     task: &'a Task,
 }
 
-/// `callees` must name only members of `functions`, and form no cycle.
+/// `callees` must name only members of `functions`, and form no cycle. Gives the critical path: the time
+/// that any number of threads would take.
 pub fn bottom_up<Callees: IntoIterator<Item = FunctionId>>(
     functions: &[FunctionId],
     callees: impl Fn(FunctionId) -> Callees,
     task: &(impl Fn(FunctionId) + Sync),
-) {
+) -> Duration {
     let count = functions.iter().map(|function| function.index() + 1).max().unwrap_or(0);
     let mut dependents: SecondaryMap<FunctionId, Vec<FunctionId>> = SecondaryMap::with_capacity(count);
     let mut waiting = vec![0; count];
@@ -32,15 +36,23 @@ pub fn bottom_up<Callees: IntoIterator<Item = FunctionId>>(
     }
     let leaves: Vec<FunctionId> =
         functions.iter().copied().filter(|leaf| waiting[leaf.index()] == 0).collect();
-    let schedule = Schedule { dependents, waiting: waiting.into_iter().map(AtomicU32::new).collect(), task };
+    let chains = (0..=count).map(|_| AtomicU64::new(0)).collect();
+    let schedule =
+        Schedule { dependents, chains, waiting: waiting.into_iter().map(AtomicU32::new).collect(), task };
     rayon::scope_fifo(|scope| leaves.into_iter().for_each(|leaf| schedule.start(scope, leaf)));
+    Duration::from_micros(schedule.chains[count].load(Ordering::Relaxed))
 }
 
 impl<Task: Fn(FunctionId) + Sync> Schedule<'_, Task> {
     fn start<'s>(&'s self, scope: &rayon::ScopeFifo<'s>, function: FunctionId) {
         scope.spawn_fifo(move |scope| {
+            let start = Instant::now();
             (self.task)(function);
+            let chain =
+                self.chains[function.index()].load(Ordering::Relaxed) + start.elapsed().as_micros() as u64;
+            self.chains[self.waiting.len()].fetch_max(chain, Ordering::Relaxed);
             for &dependent in &self.dependents[function] {
+                self.chains[dependent.index()].fetch_max(chain, Ordering::Relaxed);
                 if self.waiting[dependent.index()].fetch_sub(1, Ordering::AcqRel) == 1 {
                     self.start(scope, dependent);
                 }

@@ -1,7 +1,5 @@
 //! Hash-consed bit-vector terms: the value and operator vertices of the graph.
 
-
-
 use cranelift_entity::{EntityRef, PrimaryMap};
 use hashbrown::HashTable;
 use ir::{BinaryOp, id};
@@ -232,9 +230,7 @@ impl Terms {
         let term = self.nodes.push(node);
         self.shapes.push(shape);
         let Terms { nodes, shapes, interned, .. } = self;
-        interned.insert_unique(hash, term, |term| {
-            nodes[*term].hash(shapes[term.index()].bits)
-        });
+        interned.insert_unique(hash, term, |term| nodes[*term].hash(shapes[term.index()].bits));
         term
     }
 
@@ -306,9 +302,13 @@ impl Node {
             Node::Result(site, output) => (6, pair(site.as_u32(), output.as_u32()), 0),
             Node::Inner(site, term) => (7, pair(site.as_u32(), term.0), 0),
             Node::Mark(_, mark) => (8, pair(0, mark.as_u32()), 0),
-            Node::Carry(left, right) | Node::Offset(left, right) | Node::Concat(left, right) => (9, pair(left.0, right.0), 0),
+            Node::Carry(left, right) | Node::Offset(left, right) | Node::Concat(left, right) => {
+                (9, pair(left.0, right.0), 0)
+            }
             Node::Opaque(tag, left, right) => (10, pair(left.0, right.0), tag),
-            Node::Not(operand) | Node::ZeroExtend(operand) | Node::SignExtend(operand) => (11, pair(0, operand.0), 0),
+            Node::Not(operand) | Node::ZeroExtend(operand) | Node::SignExtend(operand) => {
+                (11, pair(0, operand.0), 0)
+            }
             Node::Binary(op, left, right) => (12, pair(left.0, right.0), op as u32),
             Node::Compare(relation, left, right) => (13, pair(left.0, right.0), relation as u32),
             Node::Select(condition, then, otherwise) => (14, pair(then.0, otherwise.0), condition.0),

@@ -78,6 +78,9 @@ impl std::ops::AddAssign for Counts {
 /// The search's budget for a query, and then for each part of it, which only serves to shed the easy parts.
 const QUERY_STEPS: i64 = 300_000;
 const PART_STEPS: i64 = 25_000;
+const GLANCE_STEPS: i64 = 20_000;
+/// The largest circuit that Z3 gets as the last tier. Its `rlimit` does not cover building one.
+const LAST_TIER_GATES: u64 = 60_000;
 /// How many nodes the problems in the cache may have together.
 const CACHED_NODES: usize = 200_000;
 
@@ -100,6 +103,23 @@ impl Solver {
     /// Whether the one-bit terms can all be true; `None` if the budget ran out. Every leaf but a constant,
     /// and every `Opaque`, is a free variable.
     pub fn is_satisfiable(&mut self, terms: &Terms, conjuncts: &[Term]) -> Option<bool> {
+        self.decide(terms, conjuncts, Self::climb_tiers)
+    }
+
+    /// As `solve`, for a caller that can do without an answer: the tiers stop after a short search.
+    pub fn glance(&mut self, terms: &Terms, conjuncts: &[Term]) -> Answer {
+        let verdict = self.decide(terms, conjuncts, |solver, terms, conjuncts| {
+            solver.search(terms, conjuncts, GLANCE_STEPS)
+        });
+        self.answer(verdict)
+    }
+
+    fn decide(
+        &mut self,
+        terms: &Terms,
+        conjuncts: &[Term],
+        tiers: fn(&mut Self, &Terms, &[Term]) -> Option<bool>,
+    ) -> Option<bool> {
         self.counts.queries += 1;
         self.witness.reset(terms);
         let has_false = conjuncts.contains(&Term::FALSE);
@@ -108,7 +128,7 @@ impl Solver {
             return Some(!has_false);
         }
         let verdict = match self.mode {
-            Mode::Tiered => self.climb_tiers(terms, conjuncts),
+            Mode::Tiered => tiers(self, terms, conjuncts),
             Mode::Z3 => {
                 self.counts.z3_queries += 1;
                 let (problem, variables) = Problem::new(terms, conjuncts);
@@ -123,7 +143,12 @@ impl Solver {
 
     /// As `is_satisfiable`, with a witness.
     pub fn solve(&mut self, terms: &Terms, conjuncts: &[Term]) -> Answer {
-        match self.is_satisfiable(terms, conjuncts) {
+        let verdict = self.is_satisfiable(terms, conjuncts);
+        self.answer(verdict)
+    }
+
+    fn answer(&mut self, verdict: Option<bool>) -> Answer {
+        match verdict {
             Some(true) => Answer::Sat(std::mem::take(&mut self.witness)),
             Some(false) => Answer::Unsat,
             None => Answer::Unknown,
@@ -136,16 +161,17 @@ impl Solver {
     }
 
     fn climb_tiers(&mut self, terms: &Terms, conjuncts: &[Term]) -> Option<bool> {
-        let verdict = self.search.run(terms, conjuncts, QUERY_STEPS, &mut self.witness);
-        if verdict.is_none() {
-            return self.decide_by_parts(terms, conjuncts);
-        }
+        self.search(terms, conjuncts, QUERY_STEPS).or_else(|| self.decide_by_parts(terms, conjuncts))
+    }
+
+    fn search(&mut self, terms: &Terms, conjuncts: &[Term], steps: i64) -> Option<bool> {
+        let verdict = self.search.run(terms, conjuncts, steps, &mut self.witness)?;
         match (self.search.has_blasted(), self.search.has_decided()) {
             (true, _) => self.counts.bit_blasted += 1,
             (_, true) => self.counts.searched += 1,
             _ => self.counts.propagated += 1,
         }
-        verdict
+        Some(verdict)
     }
 
     fn decide_by_parts(&mut self, terms: &Terms, conjuncts: &[Term]) -> Option<bool> {
@@ -171,6 +197,9 @@ impl Solver {
 
     fn ask_z3(&mut self, terms: &Terms, conjuncts: &[Term]) -> Option<bool> {
         let (problem, variables) = Problem::new(terms, conjuncts);
+        if problem.gates() > LAST_TIER_GATES {
+            return None;
+        }
         if let Some(outcome) = self.cache.get(&problem) {
             self.counts.cached += 1;
             return outcome.adopt(&variables, &mut self.witness);

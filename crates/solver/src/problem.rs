@@ -17,6 +17,18 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    /// Roughly how large it is as a circuit.
+    pub fn gates(&self) -> u64 {
+        use ir::BinaryOp::{AShr, LShr, Mul, SDiv, SRem, Shl, UDiv, URem};
+        let gates = |&(node, bits): &(Node, u8)| match (node, u64::from(bits)) {
+            (Node::Binary(UDiv | SDiv | URem | SRem, ..), bits) => 4 * bits * bits,
+            (Node::Binary(Mul, ..), bits) => 2 * bits * bits,
+            (Node::Binary(Shl | LShr | AShr, ..) | Node::Compare(..), bits) => 6 * bits.max(32),
+            (Node::Binary(..) | Node::Offset(..) | Node::Select(..), bits) => 3 * bits,
+            _ => 0,
+        };
+        self.nodes.values().map(gates).sum()
+    }
     /// Also gives the term of `terms` that each `Input` stands for.
     pub fn new(terms: &Terms, conjuncts: &[Term]) -> (Problem, Vec<Term>) {
         let mut walk =

@@ -34,10 +34,10 @@ pub const GLANCE: Effort = Effort { eager_terms: 80, expanded_terms: 0, refineme
 pub const SKETCH: Effort = Effort { eager_terms: 300, expanded_terms: 0, refinements: 0, terms: 500 };
 pub const THOROUGH: Effort = Effort { eager_terms: 700, expanded_terms: 3000, refinements: 8, terms: 6000 };
 
-/// The terms that all the queries for one function's paths may take in, and what one counts as when the
-/// solver gives up on it.
+/// The terms that all the queries for one function's paths may take in.
 pub const SEARCH_TERMS: usize = 120_000;
-pub const UNDECIDED_TERMS: usize = 20_000;
+/// A query that the solver gives up on counts as this many of the largest size.
+pub const UNDECIDED_QUERIES: usize = 5;
 /// The feasible paths to one sink that are tried in one function, while none is of high confidence.
 pub const PATHS_PER_SINK: u32 = 3;
 /// The paths that are tried from one origin, and how many calls deep they go.

@@ -5,9 +5,10 @@ use std::collections::VecDeque;
 
 use pdg::{Cargo, Edge, FunctionId, Graph, MarkKind, Node, OutputId, Port, Term};
 use rustc_hash::FxHashSet;
+use solver::Answer;
 
 use crate::Worker;
-use crate::budgets::{GLANCE, FLOW_DISTANCE, ORIGINS_PER_OUTPUT, TAILS_CHECKED, TAILS_KEPT};
+use crate::budgets::{FLOW_DISTANCE, GLANCE, ORIGINS_PER_OUTPUT, TAILS_CHECKED, TAILS_KEPT};
 use crate::context::{ContextId, Contexts};
 use crate::query::Query;
 use crate::summary::{Head, Summaries, Summary, Tail};
@@ -148,7 +149,7 @@ impl Worker<'_, '_> {
         if !conjuncts.contains(&Term::FALSE) {
             conjuncts.push(query.is_alive(top, summary, order));
         }
-        let can_hold = self.solver.is_satisfiable(query.terms(), &conjuncts) != Some(false);
+        let can_hold = !matches!(self.solver.glance(query.terms(), &conjuncts), Answer::Unsat);
         self.found.counts.unsatisfiable += u64::from(!can_hold);
         can_hold
     }

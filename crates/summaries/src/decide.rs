@@ -1,14 +1,12 @@
 //! Decides whether one path is feasible. Callees stay free variables until the answer rests on them: an
 //! unsatisfiable answer is final, and a satisfiable one is refined.
 
-
-
-use pdg::{Callers, Cargo, GuardId, GuardKind, Node, Port, Term, UseId, UseKind};
+use pdg::{Callers, Cargo, FrameId, GuardId, GuardKind, Node, Port, Term, UseId, UseKind};
 use rustc_hash::FxHashSet;
-use solver::{Answer, Witness};
+use solver::{Answer, Solver, Witness};
 
 use crate::Worker;
-use crate::budgets::{Effort, GLANCE, GUARD_DEPTH, UNDECIDED_TERMS, WAYSIDE_TERM};
+use crate::budgets::{Effort, GLANCE, GUARD_DEPTH, THOROUGH, UNDECIDED_QUERIES, WAYSIDE_TERM};
 use crate::collect::is_tested;
 use crate::context::{ContextId, Contexts};
 use crate::justify::{Justification, Justifier, Need, is_zero_test};
@@ -47,8 +45,8 @@ struct Condition {
     given: Vec<Term>,
     /// What merely lies on the way.
     wayside: Vec<Term>,
- /// For a callee to give the value, where that is no reason for doubt.
- premise: Vec<Term>,
+    /// For a callee to give the value, where that is no reason for doubt.
+    premise: Vec<Term>,
 }
 
 /// A feasible path's witness, and what it rests on.
@@ -57,8 +55,6 @@ pub struct Verdict {
     pub witness: Option<Witness>,
     pub flow: Justification,
     pub reach: Justification,
-    /// Some part of the condition depends on the outermost function's inputs.
-    pub depends_on_inputs: bool,
     /// What the guards before the source need.
     given: FxHashSet<Term>,
 }
@@ -82,7 +78,8 @@ impl<'e> Worker<'e, '_> {
         self.found.counts.paths_tried += 1;
         let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, GLANCE);
         let conjuncts = query.condition(&path.legs).conjuncts();
-        self.solver.is_satisfiable(query.terms(), &conjuncts) != Some(false)
+        self.spent += query.size();
+        !matches!(self.solver.glance(query.terms(), &conjuncts), Answer::Unsat)
     }
 
     /// `None` if the path is infeasible. The query stays in the scratch tables, for the trace.
@@ -98,18 +95,23 @@ impl<'e> Worker<'e, '_> {
             query.add_completions(&mut condition.wayside);
             query.add_distinct_objects(&mut condition.wayside);
             query.scratch.is_solved = true;
- let t0 = std::time::Instant::now();
-            let answer = self.solver.solve(query.terms(), &condition.conjuncts());
-            tracing::trace!(function = self.engine.pdg.functions[query.contexts.all[ContextId::FIRST].function].name, round, terms = query.terms().count(), calls = query.contexts.all.len(), legs = path.legs.len(), e = effort.terms, check = self.engine.check.rule.name, us = t0.elapsed().as_micros() as u64, sat = matches!(answer, Answer::Sat(_)), unk = matches!(answer, Answer::Unknown), "solved");
-            self.spent += query.size() + if matches!(answer, Answer::Unknown) { UNDECIDED_TERMS } else { 0 };
- let witness = match answer {
+
+            let solve = if effort == THOROUGH { Solver::solve } else { Solver::glance };
+            let answer = solve(self.solver, query.terms(), &condition.conjuncts());
+            tracing::trace!(round, terms = query.size(), "solved");
+            self.spent += query.size()
+                + if matches!(answer, Answer::Unknown) { UNDECIDED_QUERIES * effort.terms } else { 0 };
+            let witness = match answer {
                 Answer::Unsat => return None,
                 Answer::Sat(witness) => witness,
                 Answer::Unknown => break,
             };
-            let justifier = Justifier { terms: query.terms(), witness: &witness, branches: query.own_branches() };
+            let justifier =
+                Justifier { terms: query.terms(), witness: &witness, branches: query.own_branches() };
             let given = justifier.justify(&Justification::default(), &condition.given);
-            let [flow, reach, rest, premise] = [&condition.flow, &condition.reach, &condition.wayside, &condition.premise].map(|part| justifier.justify(&given, part));
+            let [flow, reach, rest, premise] =
+                [&condition.flow, &condition.reach, &condition.wayside, &condition.premise]
+                    .map(|part| justifier.justify(&given, part));
             let parts = [(&flow, true), (&reach, true), (&rest, false), (&premise, false)];
             let mut is_refined = false;
             if round < effort.refinements {
@@ -126,31 +128,18 @@ impl<'e> Worker<'e, '_> {
                 }
             }
             if !is_refined {
-                let mut variables = parts.iter().flat_map(|(part, _)| &part.variables);
-                let depends_on_inputs = variables.any(|need| query.is_open_input(need.variable, false));
-                return Some(Verdict {
-                    witness: Some(witness),
-                    flow,
-                    reach,
-                    depends_on_inputs,
-                    given: given.needed,
-                });
+                return Some(Verdict { witness: Some(witness), flow, reach, given: given.needed });
             }
         }
         let none = Justification::default;
-        Some(Verdict {
-            witness: None,
-            flow: none(),
-            reach: none(),
-            depends_on_inputs: false,
-            given: FxHashSet::default(),
-        })
+        Some(Verdict { witness: None, flow: none(), reach: none(), given: FxHashSet::default() })
     }
 }
 
 impl Condition {
     fn conjuncts(&self) -> Vec<Term> {
-        let all = self.flow.iter().chain(&self.reach).chain(&self.given).chain(&self.wayside).chain(&self.premise);
+        let all =
+            self.flow.iter().chain(&self.reach).chain(&self.given).chain(&self.wayside).chain(&self.premise);
         all.copied().filter(|term| *term != Term::TRUE).collect()
     }
 }
@@ -166,7 +155,9 @@ impl<'e> Query<'_, 'e> {
         }
         if is_tested(graph, origin.head) {
             let pointer = self.value(top, origin.term);
-            condition.given.push(self.scratch.terms.equals(pointer, 0));
+            let is_own = origin.head.place(graph).is_some_and(|(point, _)| point.frame == FrameId::OWN);
+            if is_own { &mut condition.given } else { &mut condition.flow }
+                .push(self.scratch.terms.equals(pointer, 0));
         } else if self.engine.check.ends.cargo == Cargo::Null {
             self.bind_to_null(top, origin.term);
         }
@@ -187,7 +178,8 @@ impl<'e> Query<'_, 'e> {
                 let guard = graph.guards[id];
                 let part = match guard.kind {
                     _ if is_loss && id == leg.tail.guard(graph) && id != graph.exit => &mut condition.flow,
-                    GuardKind::Branch { ends_loop: false, .. } | GuardKind::Join { is_routine: false }
+                    GuardKind::Branch { ends_loop: false, .. }
+                    | GuardKind::Join { is_routine: false }
                     | GuardKind::Case { .. }
                     | GuardKind::Target { .. } => &mut condition.reach,
                     _ => &mut condition.wayside,
@@ -214,7 +206,8 @@ impl<'e> Query<'_, 'e> {
             companions = next;
         }
         for id in graph.chain(source_guard).take_while(|id| *id != common).take(GUARD_DEPTH) {
-            let is_branch = !matches!(graph.guards[id].kind, GuardKind::Implicit | GuardKind::Join { is_routine: true });
+            let is_branch =
+                !matches!(graph.guards[id].kind, GuardKind::Implicit | GuardKind::Join { is_routine: true });
             let literal = self.value(top, graph.guards[id].literal);
             if is_branch { &mut condition.flow } else { &mut condition.wayside }.push(literal);
         }
@@ -262,7 +255,8 @@ impl<'e> Query<'_, 'e> {
         let own = self.contexts.callers(ContextId::FIRST).map(|(caller, _)| caller).chain([ContextId::FIRST]);
         let literals = own.flat_map(|context| {
             let guards = self.graph(context).guards.values();
-            let branches = guards.filter(|guard| !matches!(guard.kind, GuardKind::Implicit | GuardKind::Join { .. }));
+            let branches =
+                guards.filter(|guard| guard.kind.point().is_some_and(|point| point.frame == FrameId::OWN));
             branches.filter_map(move |guard| self.literal(context, guard.literal))
         });
         literals.map(|(tested, _)| tested).collect()
@@ -371,5 +365,4 @@ impl<'e> Query<'_, 'e> {
             && matches!(outermost.callers, Callers::Known(_))
             && matches!(self.scratch.placeholders.get(&variable), Some(Placeholder::Input(_)))
     }
-
 }

@@ -52,8 +52,15 @@ impl Justifier<'_> {
             Node::Not(inner) => self.add(found, inner, is_for_branch),
             Node::Binary(op @ (BinaryOp::And | BinaryOp::Or), left, right) => {
                 let deciding = op == BinaryOp::Or;
-                let cost = |part: &Term| (!found.needed.contains(part), terms.traits(*part).any(Traits::UNKNOWN), terms.weight(*part));
-                match [left, right].into_iter().filter(|part| self.holds(*part) == deciding).min_by_key(cost) {
+                let cost = |part: &Term| {
+                    (
+                        !found.needed.contains(part),
+                        terms.traits(*part).any(Traits::UNKNOWN),
+                        terms.weight(*part),
+                    )
+                };
+                match [left, right].into_iter().filter(|part| self.holds(*part) == deciding).min_by_key(cost)
+                {
                     Some(part) => self.add(found, part, is_for_branch),
                     None => [left, right].into_iter().for_each(|part| self.add(found, part, is_for_branch)),
                 }
@@ -73,7 +80,9 @@ impl Justifier<'_> {
             match self.terms.node(term) {
                 Node::Constant(_) => {}
                 _ if term != test && self.terms.bits(term) == 1 => self.add(found, term, is_for_branch),
-                Node::Unknown(..) | Node::Opaque(..) => found.variables.push(Need { variable: term, test, is_for_branch }),
+                Node::Unknown(..) | Node::Opaque(..) => {
+                    found.variables.push(Need { variable: term, test, is_for_branch })
+                }
                 _ if self.terms.weight(term) > 8 && !seen.insert(term) => {}
                 Node::Select(condition, then, otherwise) => {
                     pending.extend([condition, if self.holds(condition) { then } else { otherwise }]);

@@ -19,7 +19,8 @@ mod top_down;
 mod trace;
 
 use std::cell::RefCell;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Mutex, MutexGuard, OnceLock};
+use std::time::{Duration, Instant};
 
 use checks::Check;
 use contrib::Necessary;
@@ -41,6 +42,8 @@ pub struct Paths {
     /// The functions whose analysis failed or was cut short, with the reason.
     pub incomplete: Vec<(FunctionId, String)>,
     pub counts: Counts,
+    /// The longest chain of summaries, and the longest search after it.
+    pub critical_path: Duration,
 }
 
 /// The summaries of one check over a whole program.
@@ -65,7 +68,7 @@ impl<'a> Engine<'a> {
         let summaries = (0..pdg.functions.len()).map(|_| OnceLock::new()).collect();
         let engine = Engine { pdg, check, necessary, mode, summaries, paths: Mutex::default() };
         let callees = |function| pdg.graph(function).sites.values().map(|site| site.callee);
-        pdg::bottom_up(&pdg.order, callees, &|function| {
+        let chain = pdg::bottom_up(&pdg.order, callees, &|function| {
             if necessary.has_path_in(function) {
                 engine.run(function, |worker| {
                     engine.summaries[function.index()].get_or_init(|| worker.collect(function));
@@ -73,19 +76,32 @@ impl<'a> Engine<'a> {
             }
             progress();
         });
+        engine.lock().critical_path = chain;
         engine
     }
 
     /// Reports each source-to-sink path whose condition is satisfiable.
     pub fn find(self) -> Paths {
-        let has_latent = |function: &&FunctionId| self.summaries_of(**function).origins.iter().any(|it| !it.tails.is_empty());
+        let has_latent = |function: &&FunctionId| {
+            self.summaries_of(**function).origins.iter().any(|it| !it.tails.is_empty())
+        };
         let functions: Vec<FunctionId> = self.pdg.order.iter().filter(has_latent).copied().collect();
-        functions.into_par_iter().with_max_len(1).for_each(|function| self.run(function, |worker| worker.search(function)));
-        let mut paths = self.paths.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let search = |function: FunctionId| {
+            let start = Instant::now();
+            self.run(function, |worker| worker.search(function));
+            start.elapsed()
+        };
+        let longest = functions.into_par_iter().with_max_len(1).map(search).max();
+        let mut paths = std::mem::take(&mut *self.lock());
+        paths.critical_path += longest.unwrap_or_default();
         keep_best(&mut paths.findings, self.check);
         paths.incomplete.sort();
         paths.incomplete.dedup();
         paths
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Paths> {
+        self.paths.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
     }
 
     fn summaries_of(&self, function: FunctionId) -> &Summaries {
@@ -101,8 +117,13 @@ impl<'a> Engine<'a> {
         let reused = SCRATCH.take().filter(|(mode, ..)| *mode == self.mode);
         let (_, mut solver, mut scratch) =
             reused.unwrap_or_else(|| (self.mode, Solver::new(self.mode), Default::default()));
-        let mut worker =
-            Worker { engine: self, solver: &mut solver, scratch: &mut scratch, found: Paths::default(), spent: 0 };
+        let mut worker = Worker {
+            engine: self,
+            solver: &mut solver,
+            scratch: &mut scratch,
+            found: Paths::default(),
+            spent: 0,
+        };
         let failure = pdg::isolated(|| task(&mut worker)).err();
         let mut found = worker.found;
         found.counts.solver = solver.take_counts();
@@ -113,7 +134,7 @@ impl<'a> Engine<'a> {
             }
             None => SCRATCH.set(Some((self.mode, solver, scratch))),
         }
-        let mut paths = self.paths.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let mut paths = self.lock();
         paths.findings.append(&mut found.findings);
         paths.incomplete.append(&mut found.incomplete);
         paths.counts += found.counts;
@@ -126,8 +147,8 @@ struct Worker<'e, 's> {
     solver: &'s mut Solver,
     scratch: &'s mut query::Scratch,
     found: Paths,
- /// The size of the task's queries so far, in terms.
- spent: usize,
+    /// The size of the task's queries so far, in terms.
+    spent: usize,
 }
 
 /// Keeps the most confident, shortest trace of each finding.

@@ -1,7 +1,7 @@
 //! Instantiates terms and guards of the graph, each in its calling context, as terms of one query.
 
 use cranelift_entity::EntityRef;
-use pdg::{Callers, Cause, Graph, GuardId, InputId, Node, Port, SiteId, Term, Terms, Traits};
+use pdg::{Callers, Cause, Graph, GuardId, InputId, Node, Port, Relation, SiteId, Term, Terms, Traits};
 use rustc_hash::FxHashMap;
 
 use crate::Engine;
@@ -29,6 +29,15 @@ pub enum Fact {
     Faults(InputId),
 }
 
+/// The top bits of an address.
+#[derive(Clone, Copy)]
+enum Region {
+    Objects = 1,
+    Globals,
+    Functions,
+}
+const REGION_BITS: u8 = 3;
+
 /// The tables of a query, kept between queries for their memory.
 #[derive(Default)]
 pub struct Scratch {
@@ -37,11 +46,11 @@ pub struct Scratch {
     pub facts: FxHashMap<(ContextId, Fact), Term>,
     pub placeholders: FxHashMap<Term, Placeholder>,
     guards: FxHashMap<(ContextId, GuardId), Term>,
-    
+
     /// The calls whose results are expanded, and so have completed if they ran.
     pub completed: Vec<ContextId>,
     pub is_solved: bool,
- objects: u64,
+    objects: u64,
 }
 
 pub struct Query<'q, 'e> {
@@ -58,13 +67,12 @@ impl<'q, 'e> Query<'q, 'e> {
         scratch: &'q mut Scratch,
         effort: Effort,
     ) -> Self {
-        
         scratch.terms.clear();
         scratch.instances.clear();
         scratch.facts.clear();
         scratch.placeholders.clear();
         scratch.guards.clear();
-        
+
         scratch.completed.clear();
         (scratch.objects, scratch.is_solved) = (0, false);
         Query { engine, contexts, scratch, effort }
@@ -112,10 +120,10 @@ impl<'q, 'e> Query<'q, 'e> {
             Node::Input(input) => self.input(context, input, bits),
             Node::Object(_) => {
                 self.scratch.objects += 1;
-                self.address(1, self.scratch.objects, bits)
+                self.address(Region::Objects, self.scratch.objects, bits)
             }
-            Node::Global(global) => self.address(2, global.index() as u64, bits),
-            Node::Function(function) => self.address(3, function.index() as u64, bits),
+            Node::Global(global) => self.address(Region::Globals, global.index() as u64, bits),
+            Node::Function(function) => self.address(Region::Functions, function.index() as u64, bits),
             Node::Mark(value, _) | Node::Carry(value, _) => self.value(context, value),
             Node::Result(site, output) => {
                 let inner = self.engine.pdg.graph(graph.sites[site].callee).outputs[output].value;
@@ -135,15 +143,15 @@ impl<'q, 'e> Query<'q, 'e> {
                 self.scratch.terms.build(node, bits)
             }
         };
-        
+
         self.scratch.instances.insert((context, term), instance);
         instance
     }
 
     /// Distinct objects get addresses far apart, so that comparing them needs no solver.
-    fn address(&mut self, region: u64, number: u64, bits: u8) -> Term {
+    fn address(&mut self, region: Region, number: u64, bits: u8) -> Term {
         let spacing = if bits > 32 { 32 } else { 10 };
-        self.scratch.terms.constant((region << (bits - 3)) + (number << spacing), bits)
+        self.scratch.terms.constant(((region as u64) << (bits - REGION_BITS)) + (number << spacing), bits)
     }
 
     fn input(&mut self, context: ContextId, input: InputId, bits: u8) -> Term {
@@ -237,6 +245,20 @@ impl<'q, 'e> Query<'q, 'e> {
             self.scratch.guards.insert((context, guard), condition);
         }
         condition
+    }
+
+    /// A pointer that lf knows nothing about is not the address of an object that it has seen being made.
+    pub fn add_distinct_objects(&mut self, conjuncts: &mut Vec<Term>) {
+        let (terms, bits) = (self.terms(), self.engine.pdg.pointer_bits);
+        let is_object = |term: Term| {
+            terms.bits(term) == bits
+                && terms.value_of(term).is_some_and(|it| it >> (bits - REGION_BITS) == Region::Objects as u64)
+        };
+        let is_foreign = |term: Term| matches!(terms.node(term), Node::Unknown(Cause::Memory, _));
+        let is_confusion = |node: Node| matches!(node, Node::Compare(Relation::Equal, left, right) if is_foreign(left) && is_object(right));
+        let confusions: Vec<Term> =
+            terms.iter().filter(|(_, node)| is_confusion(*node)).map(|(term, _)| term).collect();
+        conjuncts.extend(confusions.into_iter().map(|equal| self.scratch.terms.not(equal)));
     }
 
     /// For each call whose results are used: if it ran, it took a path that ends. Callers' guards hold only

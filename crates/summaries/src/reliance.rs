@@ -1,12 +1,12 @@
 //! Counts the unknown values that a fault's own condition needs to be just so.
 
 use checks::Assumptions;
-use cranelift_entity::EntityRef;
+
 use pdg::{Cause, Node};
 use solver::Witness;
 
 use crate::budgets::SKETCH;
-use crate::context::ContextId;
+
 use crate::decide::Verdict;
 use crate::justify::{Justification, Need, is_zero_test};
 use crate::query::{Placeholder, Query};
@@ -26,31 +26,48 @@ pub struct Reliance {
 impl Query<'_, '_> {
     /// `hopeful` leaves out the inputs that callers may yet settle, and what a sketch has not looked at.
     pub fn reliance(&self, verdict: &Verdict, hopeful: bool) -> Reliance {
-        let Some(witness) = &verdict.witness else { return Reliance { is_approximate: true, ..Reliance::default() } };
+        let Some(witness) = &verdict.witness else {
+            return Reliance { is_approximate: true, ..Reliance::default() };
+        };
         let mut reliance = Reliance::default();
         let flow = self.assumed(&verdict.flow, witness, true, hopeful, &mut reliance);
         let reach = self.assumed(&verdict.reach, witness, false, hopeful, &mut reliance);
         reliance.flow = self.count(&flow, &reach, &mut reliance.shared);
         reliance.reach = self.count(&reach, &flow, &mut reliance.shared);
         let nulls = self.unknown_nulls(&verdict.flow, witness);
-        reliance.rests_on_defence = !(hopeful && self.effort == SKETCH) && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
-            self.is_callee_parameter(context, term) && !(hopeful && self.is_open_input(variable, false))
-        });
+        reliance.rests_on_defence = !(hopeful && self.effort == SKETCH)
+            && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
+                self.is_callee_parameter(context, term) && !(hopeful && self.is_open_input(variable, false))
+            });
         reliance
     }
 
+    /// Whether the reporting function itself decides by the variable. A pointer from a call that is not
+    /// expanded may be anything, whoever tests it.
     fn is_own(&self, need: &Need) -> bool {
-        need.is_for_branch || self.contexts.is_own(self.scratch.made_in.get(need.test.index()).copied().unwrap_or(ContextId::FIRST))
+        let is_unexpanded =
+            matches!(self.scratch.placeholders.get(&need.variable), Some(Placeholder::Value { .. }));
+        need.is_for_branch
+            && !(is_unexpanded && self.terms().bits(need.variable) == self.engine.pdg.pointer_bits)
     }
 
-    fn assumed(&self, part: &Justification, witness: &Witness, is_flow: bool, hopeful: bool, reliance: &mut Reliance) -> Vec<Need> {
+    fn assumed(
+        &self,
+        part: &Justification,
+        witness: &Witness,
+        is_flow: bool,
+        hopeful: bool,
+        reliance: &mut Reliance,
+    ) -> Vec<Need> {
         let terms = self.terms();
         let mut assumed = Vec::new();
         for need @ &Need { variable, test, .. } in &part.variables {
-            let cause = if let Node::Unknown(cause, _) = terms.node(variable) { cause } else { Cause::External };
+            let cause =
+                if let Node::Unknown(cause, _) = terms.node(variable) { cause } else { Cause::External };
             let placeholder = self.scratch.placeholders.get(&variable);
             let is_flow_unexpanded = matches!(placeholder, Some(Placeholder::Flow(_)));
-            let is_left_out = matches!(placeholder, Some(Placeholder::Flow(_) | Placeholder::Value { .. })) || cause == Cause::Budget;
+            let is_left_out = matches!(placeholder, Some(Placeholder::Flow(_) | Placeholder::Value { .. }))
+                || cause == Cause::Budget;
             let may_be_decided = !matches!(placeholder, Some(Placeholder::Value { is_decidable: false, .. }));
             if hopeful && self.effort == SKETCH && is_left_out && may_be_decided {
                 continue;
@@ -66,7 +83,8 @@ impl Query<'_, '_> {
                 && witness.value(terms, test) == 0
                 && self.is_own(need);
             if !(is_free || is_ordinary || hopeful && self.is_open_input(variable, false)) {
-                reliance.rests_on_loop |= is_flow && cause == Cause::Loop && (terms.bits(variable) == 1 || !need.is_for_branch);
+                reliance.rests_on_loop |=
+                    is_flow && cause == Cause::Loop && (terms.bits(variable) == 1 || !need.is_for_branch);
                 assumed.push(*need);
             }
         }

@@ -6,7 +6,10 @@ use pdg::{At, Callers, FunctionId, OutputId, Point};
 use rustc_hash::FxHashMap;
 
 use crate::Worker;
-use crate::budgets::{CALLERS_PER_DECIDED_PATH, CALLERS_PER_PATH, Effort, PATH_DEPTH, PATHS_PER_ORIGIN, PATHS_PER_SINK, SEARCH_TERMS, SKETCH, THOROUGH};
+use crate::budgets::{
+    CALLERS_PER_DECIDED_PATH, CALLERS_PER_PATH, Effort, PATH_DEPTH, PATHS_PER_ORIGIN, PATHS_PER_SINK,
+    SEARCH_TERMS, SKETCH, THOROUGH,
+};
 use crate::collect::is_tested;
 use crate::context::{ContextId, Contexts};
 use crate::decide::{Leg, Path, Verdict};
@@ -50,7 +53,6 @@ impl<'e> Worker<'e, '_> {
         }
     }
 
-    
     fn identity(&self, path: &Path) -> Identity {
         let pdg = self.engine.pdg;
         let stack = |leg: &Leg, point: Point| {
@@ -59,12 +61,19 @@ impl<'e> Worker<'e, '_> {
         };
         let graph = |leg: &Leg| pdg.graph(path.contexts.all[leg.context].function);
         let first = &path.legs[0];
-        if let Some((point, _)) = first.summary.head.place(graph(first)).filter(|_| self.engine.check.rule.placed_at_source) {
+        if let Some((point, _)) =
+            first.summary.head.place(graph(first)).filter(|_| self.engine.check.rule.placed_at_source)
+        {
             let output = if let Head::Call(_, output) = first.summary.head { Some(output) } else { None };
             return (stack(first, point).collect(), output);
         }
         let mut outward = path.legs.iter().rev().flat_map(|leg| stack(leg, leg.tail.point(graph(leg))));
-        (Vec::from_iter(outward.find(|(function, at)| pdg.functions[*function].body.is_some_and(|body| !body.is_system(*at)))), None)
+        (
+            Vec::from_iter(outward.find(|(function, at)| {
+                pdg.functions[*function].body.is_some_and(|body| !body.is_system(*at))
+            })),
+            None,
+        )
     }
 
     fn try_path(&mut self, mut path: Path<'e>, descent: &mut Descent) {
@@ -76,7 +85,7 @@ impl<'e> Worker<'e, '_> {
         descent.paths_left -= 1;
         let Some(sketch) = self.decide(&mut path, SKETCH) else { return };
         let story = self.story(&mut path, &sketch, SKETCH);
-        let best = if sketch.witness.is_some() { story.rank(true).confidence } else { Confidence::Low };
+        let best = if sketch.witness.is_some() { story.rank(true).confidence } else { Confidence::High };
         let finding = match earlier {
             Some((earlier, _)) if best <= earlier => None,
             _ if best == Confidence::Low => Some(story.doubtful_finding()),
@@ -84,7 +93,8 @@ impl<'e> Worker<'e, '_> {
         };
         if finding.is_some() || earlier.is_some_and(|(earlier, _)| best <= earlier) {
             let (best, paths) = descent.reported.entry(identity).or_insert((Confidence::Low, 0));
-            (*best, *paths) = (finding.as_ref().map_or(*best, |finding| finding.confidence.max(*best)), *paths + 1);
+            (*best, *paths) =
+                (finding.as_ref().map_or(*best, |finding| finding.confidence.max(*best)), *paths + 1);
         }
         self.found.findings.extend(finding);
     }
@@ -157,12 +167,6 @@ impl<'e> Worker<'e, '_> {
         if decided.is_some() {
             *callers_left = (*callers_left).min(CALLERS_PER_DECIDED_PATH);
         }
-        // With no site, its calls are all expanded, and its paths are found there, but for its own tests.
-        let is_own_test =
-            is_tested(pdg.graph(path.contexts.all[ContextId::FIRST].function), path.legs[0].summary.head);
-        if !verdict.depends_on_inputs && sites.is_empty() && is_own_test {
-            return decided;
-        }
         let mut found: Option<Finding> = None;
         for &(caller, site) in sites {
             if *callers_left == 0 {
@@ -191,8 +195,14 @@ impl<'e> Worker<'e, '_> {
     }
 
     /// The path as the last query decided it.
-    fn story<'q>(&'q mut self, path: &'q mut Path<'e>, verdict: &'q Verdict, effort: Effort) -> Story<'q, 'e> {
-        let query = Query { engine: self.engine, contexts: &mut path.contexts, scratch: self.scratch, effort };
+    fn story<'q>(
+        &'q mut self,
+        path: &'q mut Path<'e>,
+        verdict: &'q Verdict,
+        effort: Effort,
+    ) -> Story<'q, 'e> {
+        let query =
+            Query { engine: self.engine, contexts: &mut path.contexts, scratch: self.scratch, effort };
         Story::new(query, &path.legs, verdict)
     }
 }

@@ -39,7 +39,7 @@ pub fn promote_variables(module: &Module) -> Result<(), String> {
         function.remove_from_function(Attribute::OptimizeNone);
         nulls::keep_places(function, &editor, layout);
         cleanups::thread_switches(function);
- addresses::pin(function, &editor);
+        addresses::pin(function, &editor);
     }
     // `mem2reg` is much cheaper on scalars, and leaves `sroa` only the aggregates.
     module.run_passes(c"function(mem2reg,sroa<preserve-cfg>)")

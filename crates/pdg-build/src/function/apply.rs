@@ -30,14 +30,17 @@ impl<'a> Builder<'a> {
         let is_aliased = self.has_aliased_connectors(callee, &actuals);
         let sensitive = callee.sensitive.iter().map(|input| actuals[input.index()]);
         let is_light = callee.cost <= EXPANDED_COST;
-        if is_light && self.can_expand(id) && self.can_afford(callee.cost) && (is_aliased || sensitive.clone().any(|actual| self.is_informative(callee, actual)))
+        if is_light
+            && self.can_expand(id)
+            && self.can_afford(callee.cost)
+            && (is_aliased || sensitive.clone().any(|actual| self.is_informative(callee, actual)))
         {
             return self.expand(id, invocation);
         }
         self.counts.unexpanded_aliases += u64::from(is_aliased && !self.in_trial);
         self.sensitive.extend(sensitive.filter(|_| is_light));
         self.varies |= !callee.is_repeatable;
- self.compares_constants |= callee.compares_constants;
+        self.compares_constants |= callee.compares_constants;
 
         let mut key = None;
         if callee.is_repeatable && !self.in_trial {
@@ -89,7 +92,9 @@ impl<'a> Builder<'a> {
     fn is_informative(&mut self, callee: &Interface, actual: Term) -> bool {
         match self.terms.value_of(actual) {
             Some(value) => value <= EXACT_ROUNDS,
-            None => self.is_concrete(actual) && (callee.compares_constants || !self.is_string_literal(actual)),
+            None => {
+                self.is_concrete(actual) && (callee.compares_constants || !self.is_string_literal(actual))
+            }
         }
     }
 
@@ -105,7 +110,9 @@ impl<'a> Builder<'a> {
 
     fn actual_inputs(&mut self, callee: &Interface, invocation: &Invocation) -> Vec<Term> {
         let mut actuals: Vec<Term> = Vec::with_capacity(callee.graph.inputs.len());
-        for ((input, class), relays) in callee.graph.inputs.values().zip(&callee.input_classes).zip(&callee.relays) {
+        for ((input, class), relays) in
+            callee.graph.inputs.values().zip(&callee.input_classes).zip(&callee.relays)
+        {
             self.relay = relays.saturating_add(1);
             let bits = callee.graph.terms.bits(input.term);
             let value = match input.port {

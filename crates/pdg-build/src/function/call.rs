@@ -19,8 +19,8 @@ pub struct Invocation {
     /// Bit `n`: argument `n` is a pointer.
     pointers: u64,
     /// For an argument that points to a member, how many bytes the member can have.
- pub extents: SmallVec<[Option<u64>; 6]>,
- pub result: Type,
+    pub extents: SmallVec<[Option<u64>; 6]>,
+    pub result: Type,
     /// A handler here catches some exceptions.
     pub is_caught: bool,
 }
@@ -62,7 +62,11 @@ impl<'a> Builder<'a> {
         let invocation = Invocation {
             arguments: call.arguments.iter().map(|&id| Operand { id, term: self.value(walk, id) }).collect(),
             pointers: pointers.sum(),
- extents: call.arguments.iter().map(|id| self.world.program.symbols.member_extent(code, *id)).collect(),
+            extents: call
+                .arguments
+                .iter()
+                .map(|id| self.world.program.symbols.member_extent(code, *id))
+                .collect(),
             result: code.body.code.values[id].ty,
             is_caught: landing.is_some_and(catches) && !code.body.is_system(self.point.at),
         };

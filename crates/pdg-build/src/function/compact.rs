@@ -90,14 +90,19 @@ impl Builder<'_> {
 
     /// How many connectors the function is worth.
     pub(super) fn connector_budget(&self) -> &'static Connectors {
-        let is_blurred = self.memory.steps.values().any(|step| matches!(&step.event, Event::Forget(it) if it.classes.is_some()));
+        let is_blurred = self
+            .memory
+            .steps
+            .values()
+            .any(|step| matches!(&step.event, Event::Forget(it) if it.classes.is_some()));
         if is_blurred && self.cost() > EXPANDED_COST / 4 { &BLURRED_CONNECTORS } else { &CONNECTORS }
     }
 
     /// The connectors past the cap: the unused ones first, then those that are read farthest away.
     pub(super) fn surplus_inputs(&mut self, budget: &Connectors) -> FxHashSet<Term> {
         let mut dropped = FxHashSet::default();
-        if self.inputs.len() <= budget.inputs[1] && self.relays.iter().all(|relays| *relays <= budget.relays) {
+        if self.inputs.len() <= budget.inputs[1] && self.relays.iter().all(|relays| *relays <= budget.relays)
+        {
             return dropped;
         }
         for (id, (input, _)) in self.inputs.iter().rev() {
@@ -114,12 +119,15 @@ impl Builder<'_> {
             _ => None,
         });
         let live = self.live(written.flatten(), []);
-        let slots = self.inputs.values().zip(&self.relays).filter_map(|((input, _), relays)| match input.port {
-            Port::Memory(slot) => Some((slot, input.term, *relays)),
-            _ => None,
-        });
+        let slots =
+            self.inputs.values().zip(&self.relays).filter_map(|((input, _), relays)| match input.port {
+                Port::Memory(slot) => Some((slot, input.term, *relays)),
+                _ => None,
+            });
         let mut connectors: Vec<(Slot, Term, u8)> = slots.collect();
-        connectors.sort_by_key(|(slot, term, relays)| (!live.terms[term.index()], *relays, self.depth_of(slot.base())));
+        connectors.sort_by_key(|(slot, term, relays)| {
+            (!live.terms[term.index()], *relays, self.depth_of(slot.base()))
+        });
         let mut room = budget.inputs;
         for (slot, term, relays) in connectors {
             let room = &mut room[usize::from(!matches!(slot, Slot::Bytes { .. }))];
@@ -134,7 +142,8 @@ impl Builder<'_> {
 
     /// Adds the connectors that the outputs brought about, where they are past the cap too.
     fn drop_late_inputs(&self, draft: &mut Draft, live: &Live) {
- let (mut room, dropped) = (draft.budget.inputs.iter().chain(&draft.budget.outputs).sum::<usize>(), &mut draft.dropped);
+        let (mut room, dropped) =
+            (draft.budget.inputs.iter().chain(&draft.budget.outputs).sum::<usize>(), &mut draft.dropped);
         for (input, _) in self.inputs.values().filter(|(input, _)| live.terms[input.term.index()]) {
             match input.port {
                 Port::Memory(slot) if room == 0 || dropped.contains(&slot.base()) => {
@@ -303,9 +312,15 @@ impl Builder<'_> {
             if let Node::Input(input) = graph.terms.node(term(*old)) { Some(input) } else { None }
         };
         Interface {
-            cost: self.cost(), compares_constants: self.compares_constants,
- relays: self.relays.iter().zip(&input_ids).filter_map(|(relays, id)| id.map(|_| *relays)).collect(),
- input_classes: kept_inputs.map(|(_, class)| *class).collect(),
+            cost: self.cost(),
+            compares_constants: self.compares_constants,
+            relays: self
+                .relays
+                .iter()
+                .zip(&input_ids)
+                .filter_map(|(relays, id)| id.map(|_| *relays))
+                .collect(),
+            input_classes: kept_inputs.map(|(_, class)| *class).collect(),
             supports: exported.iter().map(|old| (term(*old), supports[*old])).collect::<FxHashMap<_, _>>(),
             sensitive: sensitive.iter().filter_map(sensitive_id).collect(),
             is_repeatable: changes_nothing && !self.varies && effects.throws == Term::FALSE,

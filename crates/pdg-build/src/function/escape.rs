@@ -45,9 +45,7 @@ impl Builder<'_> {
                 holder.holds.push((target.base, cell));
             }
             let is_untracked = matches!(holder_kind, Kind::Opaque | Kind::Volatile) || cell.index.is_some();
-            if holder_escaped
-                || is_untracked
-                || is_opaque {
+            if holder_escaped || is_untracked || is_opaque {
                 let when = self.terms.and(when, target.when);
                 self.escape_here(target.base, when);
             }
@@ -65,7 +63,8 @@ impl Builder<'_> {
 
     pub(super) fn escape_here(&mut self, base: Term, condition: Term) {
         self.expose(base);
-        let has_escaped = self.objects.by_base.get(&base).is_some_and(|object| object.escapes == Some(Term::TRUE));
+        let has_escaped =
+            self.objects.by_base.get(&base).is_some_and(|object| object.escapes == Some(Term::TRUE));
         if !self.in_trial && !has_escaped && !self.is_constant_object(base) {
             let when = self.here_and(condition);
             self.escape(base, when);
@@ -93,7 +92,7 @@ impl Builder<'_> {
             return;
         }
         let mut pending: SmallVec<[_; 8]> = smallvec![(base, itself, when)];
- while let Some((base, itself, when)) = pending.pop() {
+        while let Some((base, itself, when)) = pending.pop() {
             let kind = self.kind_of(base);
             let object = self.objects.by_base.entry(base).or_default();
             // Only an object that can leak, here or in a caller, is worth exact conditions.
@@ -101,14 +100,16 @@ impl Builder<'_> {
             let is_exact = !matches!(kind, Kind::Opaque | Kind::Global)
                 && object.escape_count <= ESCAPES_PER_OBJECT * if kind == Kind::Heap { 4 } else { 1 };
             let condition = if itself { &mut object.escapes } else { &mut object.contents_escape };
-            let widened = if is_exact { self.terms.or(condition.unwrap_or(Term::FALSE), when) } else { Term::TRUE };
+            let widened =
+                if is_exact { self.terms.or(condition.unwrap_or(Term::FALSE), when) } else { Term::TRUE };
             if condition.replace(widened) == Some(widened) {
                 continue;
             }
             let when = if is_exact { when } else { Term::TRUE };
             pending.extend(object.holds.iter().map(|(held, _)| (*held, true, when)));
             pending.extend(object.may_be.iter().map(|other| (*other, itself, when)));
-            pending.extend(object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false, when)));
+            pending
+                .extend(object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false, when)));
         }
     }
 

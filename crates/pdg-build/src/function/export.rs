@@ -11,7 +11,9 @@ use super::interface::{Effects, Escape, Interface};
 use super::memory::{Cell, Event, FARTHEST, Span};
 use super::pointers::Kind;
 use super::{Arrival, Builder, Outcome, Values};
-use crate::budgets::{CONNECTOR_DEPTH, EXPORTED_RANGES, Connectors, MARKED_OUTPUT_WEIGHT, UNKNOWN_OUTPUT_WEIGHT, RETURNS_WEIGHT};
+use crate::budgets::{
+    CONNECTOR_DEPTH, Connectors, EXPORTED_RANGES, MARKED_OUTPUT_WEIGHT, RETURNS_WEIGHT, UNKNOWN_OUTPUT_WEIGHT,
+};
 use crate::class::{Class, ClassSet};
 
 /// The outputs and effects while they are gathered.
@@ -19,7 +21,7 @@ pub struct Draft {
     pub outputs: PrimaryMap<OutputId, Output>,
     pub effects: Effects,
     pub exit: GuardId,
- pub budget: &'static Connectors,
+    pub budget: &'static Connectors,
     /// The objects that callers can name, but for inputs and globals.
     handed_back: Vec<Term>,
     /// The connectors that are dropped: callers cannot name what they point to.
@@ -40,7 +42,7 @@ impl Builder<'_> {
             .map(|end| Arrival { values: Values::new(), ..end });
         let end = self.merge(ends.collect());
         let budget = self.connector_budget();
- let mut draft = Draft::new(throws, budget, self.surplus_inputs(budget));
+        let mut draft = Draft::new(throws, budget, self.surplus_inputs(budget));
         match end {
             Some(end) => {
                 self.state = end.state;
@@ -219,8 +221,10 @@ impl Builder<'_> {
         !traits.any(Traits::UNKNOWN)
             || weight <= UNKNOWN_OUTPUT_WEIGHT
             || cell.is_ghost() && is_new(self, cell.base)
-            || weight <= MARKED_OUTPUT_WEIGHT && (cell.is_ghost() || self.may_be_pointer(value) && traits.any(Traits::MARK))
-            || self.may_be_pointer(value) && self.all_targets(value).iter().any(|target| is_new(self, target.base))
+            || weight <= MARKED_OUTPUT_WEIGHT
+                && (cell.is_ghost() || self.may_be_pointer(value) && traits.any(Traits::MARK))
+            || self.may_be_pointer(value)
+                && self.all_targets(value).iter().any(|target| is_new(self, target.base))
     }
 
     /// Passes on the writes that are no outputs: by range where callers can name the object, else by class.
@@ -292,7 +296,9 @@ impl Builder<'_> {
         draft.effects.forgotten_below.dedup();
         let all = draft.effects.forgotten_below.clone();
         let parent = |base: &Term| self.objects.by_base.get(base)?.parent;
-        let is_below = |base: &Term| std::iter::successors(parent(base), parent).any(|above| all.binary_search(&above).is_ok());
+        let is_below = |base: &Term| {
+            std::iter::successors(parent(base), parent).any(|above| all.binary_search(&above).is_ok())
+        };
         draft.effects.forgotten_below.retain(|base| !is_below(base));
         draft.effects.forgotten.retain(|span| !is_below(&span.base));
     }
@@ -369,6 +375,13 @@ impl Draft {
             completes: Term::TRUE,
             throws,
         };
-        Draft { budget, outputs: PrimaryMap::new(), effects, exit: GuardId::ENTRY, handed_back: Vec::new(), dropped }
+        Draft {
+            budget,
+            outputs: PrimaryMap::new(),
+            effects,
+            exit: GuardId::ENTRY,
+            handed_back: Vec::new(),
+            dropped,
+        }
     }
 }

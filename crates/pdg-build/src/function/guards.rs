@@ -197,13 +197,18 @@ impl Guards {
             add(&mut open, terms, arm, Paths { condition: Term::TRUE, share, slot, through: None });
         }
         let mut is_routine = false;
- let (parent, paths) = loop {
+        let (parent, paths) = loop {
             let (guard, paths) = open.pop_last().expect("a join has an arm");
             if open.is_empty() {
                 break (guard, paths);
             }
             let Guard { parent, literal, kind } = self.all[guard];
-            is_routine |= matches!(kind, GuardKind::Implicit | GuardKind::Join { is_routine: true } | GuardKind::Branch { ends_loop: true, .. });
+            is_routine |= matches!(
+                kind,
+                GuardKind::Implicit
+                    | GuardKind::Join { is_routine: true }
+                    | GuardKind::Branch { ends_loop: true, .. }
+            );
             let condition = terms.and(literal, paths.condition);
             add(&mut open, terms, parent, Paths { condition, through: Some(literal), ..paths });
         };
@@ -211,7 +216,11 @@ impl Guards {
             return (parent, selection);
         }
         (
-            self.push(terms, Guard { parent, literal: paths.condition, kind: GuardKind::Join { is_routine } }, paths.share),
+            self.push(
+                terms,
+                Guard { parent, literal: paths.condition, kind: GuardKind::Join { is_routine } },
+                paths.share,
+            ),
             selection,
         )
     }

@@ -92,7 +92,8 @@ impl<'a> Builder<'a> {
             return Some(self.terms.constant(value, bytes * 8));
         }
         // The null of a variable is one value, whichever function reads it, so it is handed down from the root.
-        if !variable.constant && variable.size == pointer_bytes && !self.world.program.calls.is_root(self.id) {
+        if !variable.constant && variable.size == pointer_bytes && !self.world.program.calls.is_root(self.id)
+        {
             return None;
         }
         let null = self.null(MarkKind::Initial);

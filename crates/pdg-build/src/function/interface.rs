@@ -24,8 +24,8 @@ pub struct Interface {
     pub sensitive: Vec<InputId>,
     /// It changes nothing, and equal inputs and memory give equal results.
     pub is_repeatable: bool,
- /// It compares an input with a constant string, so a literal settles something.
- pub compares_constants: bool,
+    /// It compares an input with a constant string, so a literal settles something.
+    pub compares_constants: bool,
     /// The callees whose bodies are expanded in it.
     pub expanded: Vec<FunctionId>,
     pub cut_short: Option<&'static str>,

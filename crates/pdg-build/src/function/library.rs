@@ -76,7 +76,8 @@ impl Builder<'_> {
     /// The arguments that a constant format prints with `%s`.
     fn printed_strings(&mut self, model: &Model, call: &Invocation) -> Vec<Operand> {
         let Some(position) = model.format else { return Vec::new() };
-        let formats = call.term(position).and_then(|format| self.constant_strings(format)).unwrap_or_default();
+        let formats =
+            call.term(position).and_then(|format| self.constant_strings(format)).unwrap_or_default();
         let [(_, format)] = formats[..] else { return Vec::new() };
         let strings = string_conversions(format);
         let printed = call
@@ -101,14 +102,17 @@ impl Builder<'_> {
             Some(Primitive::SetJump) => return Some(self.set_jump(self.bits_of(call.result))),
             Some(Primitive::StringLength) => {
                 let (texts, bits) = (self.constant_strings(call.term(0)?)?, self.bits_of(call.result));
-                return self.for_each_string(&texts, |builder, text| Some(builder.terms.constant(text.len() as u64, bits)));
+                return self.for_each_string(&texts, |builder, text| {
+                    Some(builder.terms.constant(text.len() as u64, bits))
+                });
             }
             Some(Primitive::StringCompare) => {
                 self.sensitive.extend([call.term(0)?, call.term(1)?]);
                 let most = if model.length.is_some() { length? as usize } else { usize::MAX };
-                let (lefts, rights) = (self.constant_strings(call.term(0)?), self.constant_strings(call.term(1)?));
- self.compares_constants |= lefts.is_some() != rights.is_some();
- let (lefts, rights) = (lefts?, rights?);
+                let (lefts, rights) =
+                    (self.constant_strings(call.term(0)?), self.constant_strings(call.term(1)?));
+                self.compares_constants |= lefts.is_some() != rights.is_some();
+                let (lefts, rights) = (lefts?, rights?);
                 return self.for_each_string(&lefts, |builder, left| {
                     builder.for_each_string(&rights, |builder, right| {
                         let order = left.iter().take(most).cmp(right.iter().take(most));
@@ -119,7 +123,9 @@ impl Builder<'_> {
             _ => {
                 // A length may count items of any size, so only that of a fill is one in bytes.
                 let bytes = length.filter(|_| model.primitive == Some(Primitive::Fill));
-                for (position, argument) in call.pointers().filter(|(position, _)| model.writes.contains(*position)) {
+                for (position, argument) in
+                    call.pointers().filter(|(position, _)| model.writes.contains(*position))
+                {
                     let targets = self.targets(argument.term);
                     self.forget_at(&targets, 0, bytes.or(call.extents[position]), Cause::External);
                 }
@@ -140,7 +146,11 @@ impl Builder<'_> {
     }
 
     /// The value that `compute` gives for whichever of the strings it is.
-    fn for_each_string(&mut self, strings: &[(Term, &[u8])], compute: impl Fn(&mut Self, &[u8]) -> Option<Term>) -> Option<Term> {
+    fn for_each_string(
+        &mut self,
+        strings: &[(Term, &[u8])],
+        compute: impl Fn(&mut Self, &[u8]) -> Option<Term>,
+    ) -> Option<Term> {
         let ((_, last), others) = strings.split_last()?;
         others.iter().try_fold(compute(self, last)?, |rest, (when, text)| {
             let own = compute(self, text)?;
@@ -251,7 +261,7 @@ impl Builder<'_> {
     }
 
     /// One that prints fails with a negative result, and any other with one that is not zero. The object then
-/// may not exist, so it is not lost.
+    /// may not exist, so it is not lost.
     fn allocate_into(&mut self, model: &Model, call: &Invocation, place: Term) -> Option<Term> {
         let result = (call.result != Type::Void)
             .then(|| self.terms.unknown(Cause::External, self.bits_of(call.result)));

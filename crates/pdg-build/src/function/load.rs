@@ -19,6 +19,8 @@ struct Search {
     footprint: Footprint,
     steps: u32,
     indexed_stores: u32,
+    /// Terms from here on are made by this load.
+    first_term: usize,
 }
 
 impl Builder<'_> {
@@ -75,13 +77,20 @@ impl Builder<'_> {
     }
 
     fn load_at(&mut self, version: Version, cell: Cell, class: Class) -> Term {
-        let mut search =
-            Search { cell, class, footprint: Footprint::of_cell(cell), steps: 0, indexed_stores: 0 };
+        let mut search = Search {
+            cell,
+            class,
+            footprint: Footprint::of_cell(cell),
+            steps: 0,
+            indexed_stores: 0,
+            first_term: self.terms.count(),
+        };
         self.look_back(version, &mut search)
     }
 
     fn look_back(&mut self, start: Version, search: &mut Search) -> Term {
         let cell = search.cell;
+        let is_made_here = !matches!(self.terms.node(cell.base), Node::Input(_) | Node::Global(_));
         let mut version = start;
         let mut record_at: SmallVec<[Version; 3]> = SmallVec::new();
         let value = loop {
@@ -99,11 +108,18 @@ impl Builder<'_> {
                 break self.value_on_entry(cell, search.class);
             }
             search.steps += 1;
+            if self.relay > 0 && search.steps > budgets::RELAYED_LOAD_STEPS {
+                break self.forgotten(cell, Cause::Memory);
+            }
             if search.steps > budgets::LOAD_STEPS || self.memory.fuel == 0 {
                 self.cut_short = Some("it has too many stores for each load to be followed");
                 break self.forgotten(cell, Cause::Budget);
             }
             self.memory.fuel -= 1;
+            if is_made_here && step.terms <= cell.base.as_u32() {
+                version = Version::ENTRY;
+                continue;
+            }
             let previous = step.previous;
             if step.footprint.may_change(search.footprint, cell.is_ghost())
                 && let Some(value) = self.value_after(version, search)
@@ -183,6 +199,9 @@ impl Builder<'_> {
                 let join = join.clone();
                 let arms: SmallVec<[Term; 4]> =
                     join.arms.iter().map(|arm| self.look_back(*arm, search)).collect();
+                if self.is_better_forgotten(&arms, search) {
+                    return Some(self.forgotten(cell, Cause::Memory));
+                }
                 return Some(join.selection.choose(&mut self.terms, arms));
             }
         };
@@ -194,6 +213,38 @@ impl Builder<'_> {
                 Some(select_defined(&mut self.terms, when, value, older))
             }
         }
+    }
+
+    /// A choice between an unknown that nothing has read yet, and others like it or large terms that hold no
+    /// source, says next to nothing. Long functions would be made of little else.
+    fn is_better_forgotten(&self, arms: &[Term], search: &Search) -> bool {
+        let is_unread = |arm: &Term| {
+            arm.index() >= search.first_term
+                && matches!(self.terms.node(*arm), Node::Unknown(Cause::Memory | Cause::External, _))
+        };
+        let is_vague = |arm: &Term| {
+            let (traits, weight) = (self.terms.traits(*arm), self.terms.weight(*arm));
+            match self.terms.node(*arm) {
+                Node::Unknown(..) => self.relay > 0,
+                Node::Select(_, then, otherwise)
+                    if [then, otherwise].iter().any(|it| self.terms.value_of(*it) == Some(0)) =>
+                {
+                    false
+                }
+                _ => {
+                    traits.any(Traits::UNKNOWN)
+                        && weight
+                            > if traits.any(Traits::MARK) {
+                                budgets::MARKED_OUTPUT_WEIGHT
+                            } else {
+                                budgets::UNKNOWN_OUTPUT_WEIGHT
+                            }
+                }
+            }
+        };
+        arms.iter().any(is_unread)
+            && arms.iter().any(|arm| *arm != arms[0])
+            && arms.iter().all(|arm| is_unread(arm) || is_vague(arm))
     }
 
     fn forgets(&self, forgetting: &Forgetting, version: Version, cell: Cell, class: Class) -> bool {
@@ -211,7 +262,8 @@ impl Builder<'_> {
         }
         forgetting.classes.as_deref().is_some_and(|classes| match self.terms.node(cell.base) {
             Node::Global(global) => {
-                classes.contains_global(global) || class.pointer && classes.has_links()
+                classes.contains_global(global)
+                    || class.pointer && classes.has_links()
                     || classes.affects(class) && self.world.program.globals.is_address_taken(global)
             }
             _ => classes.affects(class) && !self.is_private(cell.base, version),

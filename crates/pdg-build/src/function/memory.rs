@@ -209,6 +209,8 @@ pub struct Step {
     pub is_fork: bool,
     /// The last version at which memory that other functions can read may have changed.
     pub epoch: Version,
+    /// How many terms there were at this version. An object that a later term names is untouched by it.
+    pub terms: u32,
 }
 
 pub struct Memory {
@@ -216,19 +218,29 @@ pub struct Memory {
     pub values: FxHashMap<(Version, Cell), Term>,
     /// How many more versions the function's loads may visit.
     pub fuel: u64,
+    /// How many terms there are; the builder keeps it up to date.
+    pub terms: u32,
 }
 
 impl Memory {
     pub fn new(instructions: usize) -> Memory {
         let fuel = (instructions as u64 + u64::from(budgets::GROWTH_ALLOWANCE))
             * budgets::LOAD_STEPS_PER_INSTRUCTION;
-        let mut memory = Memory { steps: PrimaryMap::new(), values: FxHashMap::default(), fuel };
+        let mut memory = Memory { steps: PrimaryMap::new(), values: FxHashMap::default(), fuel, terms: 0 };
         memory.add(Version::ENTRY, Event::None, Footprint::default(), Version::ENTRY);
         memory
     }
 
     fn add(&mut self, previous: Version, event: Event, footprint: Footprint, epoch: Version) -> Version {
-        self.steps.push(Step { previous, event, footprint, has_values: false, is_fork: false, epoch })
+        self.steps.push(Step {
+            previous,
+            event,
+            footprint,
+            has_values: false,
+            is_fork: false,
+            epoch,
+            terms: self.terms,
+        })
     }
 
     /// `is_private`: no other function can see the change.

@@ -106,7 +106,7 @@ struct Builder<'a> {
     sensitive: Vec<Term>,
     /// Two runs on equal inputs may give different results.
     varies: bool,
- compares_constants: bool,
+    compares_constants: bool,
     /// Some path ends the program.
     may_stop: bool,
     growth_limit: u32,
@@ -120,7 +120,7 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
     let code = world.program.symbols.code(id).ok_or("it has no body")?;
     let size = code.body.code.values.len() + code.body.code.blocks.len();
     let mut builder = Builder::new(world, id, size);
- builder.terms.reserve(4 * size);
+    builder.terms.reserve(4 * size);
     let parameters = (code.body.code.parameters.iter().zip(code.body.code.values.values()).zip(0..))
         .map(|((_, value), position)| {
             let class = Class::plain(value.ty == ir::Type::Pointer);
@@ -159,7 +159,9 @@ impl<'a> Builder<'a> {
             guards: Guards::new(),
             memory: Memory::new(size),
             objects: Objects::default(),
-            inputs: PrimaryMap::new(), relays: Vec::new(), relay: 0,
+            inputs: PrimaryMap::new(),
+            relays: Vec::new(),
+            relay: 0,
             input_at: FxHashMap::default(),
             sites: PrimaryMap::new(),
             actuals: Vec::new(),
@@ -177,7 +179,8 @@ impl<'a> Builder<'a> {
             loop_depth: 0,
             in_trial: false,
             sensitive: Vec::new(),
-            varies: false, compares_constants: false,
+            varies: false,
+            compares_constants: false,
             may_stop: false,
             growth_limit: (size as u32)
                 .saturating_mul(budgets::GROWTH)
@@ -207,7 +210,7 @@ impl<'a> Builder<'a> {
         let term = self.terms.intern(Node::Input(self.inputs.next_key()), bits);
         self.inputs.push((Input { port, term, point: self.point }, class));
         self.relays.push(self.relay);
- self.input_at.insert(port, term);
+        self.input_at.insert(port, term);
         term
     }
 

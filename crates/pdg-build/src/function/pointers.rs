@@ -65,7 +65,7 @@ pub struct Object {
     pub escapes: Option<Term>,
     pub contents_escape: Option<Term>,
     pub escape_count: u8,
- pub made_in_loop: bool,
+    pub made_in_loop: bool,
 }
 
 #[derive(Default)]

@@ -13,6 +13,7 @@ use crate::class::{Class, ClassSet};
 
 impl Builder<'_> {
     fn record(&mut self, event: Event, is_private: bool) {
+        self.memory.terms = self.terms.count() as u32;
         self.state.memory = self.memory.push(self.state.memory, event, is_private);
     }
 
@@ -31,9 +32,12 @@ impl Builder<'_> {
             }
             if matches!(self.terms.node(cell.base), Node::Select(..) | Node::Result(..)) {
                 let mut forgetting = Forgetting::new(Cause::Memory);
- let others = self.objects.by_base.get(&cell.base).into_iter().flat_map(|object| &object.may_be);
- let known = others.filter(|base| self.kind_of(**base) != Kind::Opaque);
- forgetting.spans.extend(known.map(|&base| Span { class: Some(class), ..Span::onward(base, -FARTHEST) }));
+                let others =
+                    self.objects.by_base.get(&cell.base).into_iter().flat_map(|object| &object.may_be);
+                let known = others.filter(|base| self.kind_of(**base) != Kind::Opaque);
+                forgetting
+                    .spans
+                    .extend(known.map(|&base| Span { class: Some(class), ..Span::onward(base, -FARTHEST) }));
                 self.forget(forgetting);
             }
             self.record(

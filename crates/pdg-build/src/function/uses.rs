@@ -1,7 +1,8 @@
 //! Records the uses of values that checks may take as sinks, and the tests that find a pointer null.
 
+use cranelift_entity::EntityRef;
 use ir::ValueId;
-use pdg::{FrameId, GuardId, GuardKind, Mark, MarkKind, Node, Slot, Term, Traits, Use, UseKind};
+use pdg::{Cause, FrameId, GuardId, GuardKind, Mark, MarkKind, Node, Slot, Term, Traits, Use, UseKind};
 
 use super::Builder;
 use super::escape::FREED;
@@ -93,9 +94,15 @@ impl Builder<'_> {
         self.require_alive(operand, Term::TRUE)
     }
 
-    /// A callee's test says nothing about its caller's value, so only the function's own tests count.
-    pub(super) fn note_null_test(&mut self, pointer: Term, is_null: Term) {
-        let is_own = self.point.frame == FrameId::OWN && !self.in_trial;
+    /// A callee's test says nothing about its caller's value, so an expanded one's counts only for a
+    /// pointer that it has got itself, which is a term from `first_term` on.
+    pub(super) fn note_null_test(&mut self, pointer: Term, is_null: Term, first_term: usize) {
+        let is_looked_up = pointer.index() >= first_term
+            && matches!(
+                self.terms.node(pointer),
+                Node::Select(..) | Node::Result(..) | Node::Unknown(Cause::External, _)
+            );
+        let is_own = (self.point.frame == FrameId::OWN || is_looked_up) && !self.in_trial;
         let earlier = self.tests.iter().rev().take(64).filter(|test| test.term == pointer).count();
         if !is_own
             || self.terms.value_of(pointer).is_some()

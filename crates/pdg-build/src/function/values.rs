@@ -6,10 +6,10 @@ use pdg::{At, Cause, MarkKind, Node, Slot, Term, Traits};
 
 use super::Builder;
 use super::guards::select_defined;
+use super::memory::Forgetting;
 use super::pointers::{Kind, Target};
 use super::uses::Operand;
 use super::walk::Walk;
-use super::memory::Forgetting;
 use crate::class::ClassSet;
 use crate::program::Code;
 
@@ -154,7 +154,7 @@ impl Builder<'_> {
             && is_written_test(walk, block, self.point.at)
         {
             let is_null = self.terms.equal(left, right);
-            self.note_null_test(if null == 0 { right } else { left }, is_null);
+            self.note_null_test(if null == 0 { right } else { left }, is_null, walk.first_term);
         }
         result
     }
@@ -234,7 +234,9 @@ fn is_unlinking(code: Code, address: ValueId, value: ValueId) -> bool {
         Op::Load { address, .. } if body.field_of(address).is_some() => Some(body.root_pointer(address)),
         _ => None,
     };
-    let is_same = |one: ValueId, other: ValueId| one == other || body.loaded_field(one).is_some_and(|it| Some(it) == body.loaded_field(other));
+    let is_same = |one: ValueId, other: ValueId| {
+        one == other || body.loaded_field(one).is_some_and(|it| Some(it) == body.loaded_field(other))
+    };
     holder(address).zip(holder(value)).is_some_and(|(one, other)| is_same(one, other))
         && body.field_of(address).is_none_or(|field| Some(field) == body.loaded_field(value))
 }

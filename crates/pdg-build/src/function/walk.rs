@@ -20,6 +20,8 @@ pub struct Walk<'a> {
     pub code: Code<'a>,
     pub nest: &'a Nest,
     frame: FrameId,
+    /// The terms from here on are made by this run.
+    pub first_term: usize,
     /// The term of each value, as of the round that ran last.
     pub values: Vec<Option<Term>>,
     /// The scalars that the last call returned.
@@ -47,6 +49,7 @@ impl<'a> Builder<'a> {
             code,
             nest,
             frame,
+            first_term: self.terms.count(),
             values: vec![None; body.values.len()],
             results: Values::new(),
             waiting: vec![Vec::new(); body.blocks.len()],
@@ -93,6 +96,7 @@ impl<'a> Builder<'a> {
         }
         let guards: SmallVec<[GuardId; 4]> = arrivals.iter().map(|arrival| arrival.state.guard).collect();
         let (guard, selection) = self.guards.join(&mut self.terms, &guards);
+        self.memory.terms = self.terms.count() as u32;
         let memory =
             self.memory.join(arrivals.iter().map(|arrival| arrival.state.memory).collect(), &selection);
         let count = arrivals.iter().map(|arrival| arrival.values.len()).min().unwrap_or(0);
@@ -257,7 +261,9 @@ impl<'a> Builder<'a> {
             let Op::Phi(entries) = code.op(phi) else { break };
             let bits = self.bits_of(code.body.code.values[phi].ty);
             let value = match incoming(entries, from) {
-                Some(value) => self.value(walk, null_that_is_passed_on(code, from, to, value).unwrap_or(value)),
+                Some(value) => {
+                    self.value(walk, null_that_is_passed_on(code, from, to, value).unwrap_or(value))
+                }
                 None => self.terms.unknown(Cause::Undefined, bits),
             };
             values.push(self.terms.resize(value, bits));
@@ -280,9 +286,13 @@ impl<'a> Builder<'a> {
 /// new source: this gives the pointer.
 fn null_that_is_passed_on(code: Code, from: BlockId, to: BlockId, value: ValueId) -> Option<ValueId> {
     let is_null = |value: ValueId| code.is_pointer(value) && matches!(code.op(value), Op::Constant(0));
-    let Terminator::Branch { condition, then, .. } = code.body.code.blocks[from].terminator else { return None };
+    let Terminator::Branch { condition, then, .. } = code.body.code.blocks[from].terminator else {
+        return None;
+    };
     match *code.op(condition) {
-        Op::Compare(Comparison::Eq, pointer, null) if is_null(value) && is_null(null) && then == to => Some(pointer),
+        Op::Compare(Comparison::Eq, pointer, null) if is_null(value) && is_null(null) && then == to => {
+            Some(pointer)
+        }
         _ => None,
     }
 }

@@ -54,7 +54,19 @@ impl CallGraph {
         };
         let needed = graph.needed(symbols, &entities);
         graph.components = graph.components_of(&needed, Link::Mention);
-        for component in graph.components.clone() {
+        // Names decide where a cycle is cut, so that adding or renaming a unit moves no cut.
+        let name = |entity: &Entity| match *entity {
+            Entity::Function(function) => symbols.functions[function].name,
+            Entity::Global(global) => symbols.globals[global].public.name,
+        };
+        for mut component in graph.components.clone() {
+            if component.len() > 1 {
+                component.sort_by_key(name);
+                for &member in &component {
+                    let index = graph.index(member);
+                    graph.links[index].sort_by_key(|(target, _)| name(target));
+                }
+            }
             graph.place(symbols, &component, Link::Mention);
         }
         graph.note_callers(symbols, &needed);

@@ -24,7 +24,8 @@ impl<'p> Habits<'p> {
     pub fn new(symbols: &Symbols<'p>) -> Habits<'p> {
         let functions: Vec<FunctionId> = symbols.functions.keys().collect();
         // Passing a pointer on counts as trusting it where the callee does, up to two calls down.
-        let mut trusted: Vec<u32> = symbols.functions.values().map(|function| function.model.map_or(0, trusted_by_model)).collect();
+        let mut trusted: Vec<u32> =
+            symbols.functions.values().map(|function| function.model.map_or(0, trusted_by_model)).collect();
         for _ in 0..2 {
             let of = |&function: &FunctionId| match symbols.code(function) {
                 Some(code) => Usage::new(code, &trusted).trusted_parameters(code),
@@ -33,7 +34,9 @@ impl<'p> Habits<'p> {
             trusted = functions.par_iter().map(of).collect();
         }
         let votes: Vec<Vec<(Subject, bool)>> = (functions.par_iter())
-            .map(|&function| symbols.code(function).map(|code| Usage::new(code, &trusted).votes(code)).unwrap_or_default())
+            .map(|&function| {
+                symbols.code(function).map(|code| Usage::new(code, &trusted).votes(code)).unwrap_or_default()
+            })
             .collect();
         let mut habits = Habits::default();
         for (function, votes) in symbols.functions.values().zip(votes) {
@@ -54,7 +57,9 @@ impl<'p> Habits<'p> {
 }
 
 fn trusted_by_model(model: &models::Model) -> u32 {
-    let trusts = |n: &usize| (model.reads.contains(*n) || model.writes.contains(*n)) && !model.accepts_null.contains(*n);
+    let trusts = |n: &usize| {
+        (model.reads.contains(*n) || model.writes.contains(*n)) && !model.accepts_null.contains(*n)
+    };
     (0..32).filter(trusts).map(|n| 1 << n).sum()
 }
 
@@ -65,67 +70,75 @@ struct Usage {
 }
 
 impl Usage {
-/// `trusted` has, for each function, a bit for each parameter that it dereferences and never tests.
-fn new(code: Code, trusted: &[u32]) -> Usage {
-    let count = code.body.code.values.len();
-    let (mut tested, mut dereferenced) = (vec![false; count], vec![false; count]);
-    let is_null = |value: ValueId| code.is_pointer(value) && matches!(code.op(value), Op::Constant(0));
-    let note = |seen: &mut [bool], pointer: ValueId| {
-        if !std::mem::replace(&mut seen[pointer.index()], true) {
-            code.for_each_choice(pointer, |choice| seen[choice.index()] = true);
+    /// `trusted` has, for each function, a bit for each parameter that it dereferences and never tests.
+    fn new(code: Code, trusted: &[u32]) -> Usage {
+        let count = code.body.code.values.len();
+        let (mut tested, mut dereferenced) = (vec![false; count], vec![false; count]);
+        let is_null = |value: ValueId| code.is_pointer(value) && matches!(code.op(value), Op::Constant(0));
+        let note = |seen: &mut [bool], pointer: ValueId| {
+            if !std::mem::replace(&mut seen[pointer.index()], true) {
+                code.for_each_choice(pointer, |choice| seen[choice.index()] = true);
+            }
+        };
+        for (_, op) in code.ops() {
+            match *op {
+                Op::Compare(Comparison::Eq | Comparison::Ne, left, right)
+                    if is_null(left) || is_null(right) =>
+                {
+                    note(&mut tested, if is_null(left) { right } else { left });
+                }
+                Op::Load { address, .. } | Op::Store { address, .. } => {
+                    note(&mut dereferenced, code.body.root_pointer(address));
+                }
+                Op::Call(ref call) => {
+                    let required =
+                        call.non_null | code.direct_callee(call).map_or(0, |callee| trusted[callee.index()]);
+                    let declared =
+                        call.arguments.iter().take(32).enumerate().filter(|(n, _)| required >> n & 1 == 1);
+                    declared
+                        .for_each(|(_, argument)| note(&mut dereferenced, code.body.root_pointer(*argument)));
+                }
+                _ => {}
+            }
         }
-    };
-    for (_, op) in code.ops() {
-        match *op {
-            Op::Compare(Comparison::Eq | Comparison::Ne, left, right) if is_null(left) || is_null(right) => {
-                note(&mut tested, if is_null(left) { right } else { left });
-            }
-            Op::Load { address, .. } | Op::Store { address, .. } => {
-                note(&mut dereferenced, code.body.root_pointer(address));
-            }
-            Op::Call(ref call) => {
-                let required = call.non_null | code.direct_callee(call).map_or(0, |callee| trusted[callee.index()]);
- let declared =
-                    call.arguments.iter().take(32).enumerate().filter(|(n, _)| required >> n & 1 == 1);
-                declared.for_each(|(_, argument)| note(&mut dereferenced, code.body.root_pointer(*argument)));
-            }
-            _ => {}
-        }
+        Usage { tested, dereferenced }
     }
-    Usage { tested, dereferenced }
-}
 
-fn trusted_parameters(&self, code: Code) -> u32 {
-    (0..code.body.code.parameters.len().min(32)).filter(|n| self.dereferenced[*n] && !self.tested[*n]).map(|n| 1 << n).sum()
-}
+    fn trusted_parameters(&self, code: Code) -> u32 {
+        (0..code.body.code.parameters.len().min(32))
+            .filter(|n| self.dereferenced[*n] && !self.tested[*n])
+            .map(|n| 1 << n)
+            .sum()
+    }
 
-/// One vote for each call and for each field that the function tests or dereferences: true for a test.
-fn votes(self, code: Code) -> Vec<(Subject, bool)> {
-    let Usage { mut tested, dereferenced } = self;
-    let mut fields: FxHashMap<FieldId, bool> = FxHashMap::default();
-    let mut tested_globals = FxHashSet::default();
-    for (id, op) in code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]) {
-        let Op::Load { address, .. } = *op else { continue };
-        match code.body.field_of(address) {
-            Some(field) => *fields.entry(field).or_default() |= tested[id.index()],
-            None if tested[id.index()] => tested_globals.extend(code.global_at(address)),
-            None => {}
+    /// One vote for each call and for each field that the function tests or dereferences: true for a test.
+    fn votes(self, code: Code) -> Vec<(Subject, bool)> {
+        let Usage { mut tested, dereferenced } = self;
+        let mut fields: FxHashMap<FieldId, bool> = FxHashMap::default();
+        let mut tested_globals = FxHashSet::default();
+        for (id, op) in code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]) {
+            let Op::Load { address, .. } = *op else { continue };
+            match code.body.field_of(address) {
+                Some(field) => *fields.entry(field).or_default() |= tested[id.index()],
+                None if tested[id.index()] => tested_globals.extend(code.global_at(address)),
+                None => {}
+            }
         }
-    }
-    // `s->p = f(); if (!s->p)` tests the result of `f`.
-    for (_, op) in code.ops() {
-        if let Op::Store { address, value } = *op {
-            tested[value.index()] |= match code.body.field_of(address) {
-                Some(field) => fields.get(&field) == Some(&true),
-                None => code.global_at(address).is_some_and(|global| tested_globals.contains(&global)),
-            };
+        // `s->p = f(); if (!s->p)` tests the result of `f`.
+        for (_, op) in code.ops() {
+            if let Op::Store { address, value } = *op {
+                tested[value.index()] |= match code.body.field_of(address) {
+                    Some(field) => fields.get(&field) == Some(&true),
+                    None => code.global_at(address).is_some_and(|global| tested_globals.contains(&global)),
+                };
+            }
         }
+        let results = code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]).filter_map(
+            |(id, op)| {
+                let Op::Call(call) = op else { return None };
+                Some((Subject::Result(code.direct_callee(call)?), tested[id.index()]))
+            },
+        );
+        results.chain(fields.into_iter().map(|(field, tested)| (Subject::Field(field), tested))).collect()
     }
-    let results =
-        code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]).filter_map(|(id, op)| {
-            let Op::Call(call) = op else { return None };
-            Some((Subject::Result(code.direct_callee(call)?), tested[id.index()]))
-        });
-    results.chain(fields.into_iter().map(|(field, tested)| (Subject::Field(field), tested))).collect()
-}
 }

@@ -45,8 +45,8 @@ pub struct Symbols<'p> {
     pub pointer_bits: u8,
     pub big_endian: bool,
     units: Vec<UnitLinks>,
- /// For each field, the bytes up to the next field of its owner that the program uses.
- extents: Vec<Option<u32>>,
+    /// For each field, the bytes up to the next field of its owner that the program uses.
+    extents: Vec<Option<u32>>,
 }
 
 /// A body, with the meaning of its unit's symbols and fields.
@@ -90,7 +90,8 @@ impl<'p> Symbols<'p> {
                 .min()
                 .unwrap_or(64),
             big_endian: program.units.first().is_some_and(|unit| unit.big_endian),
-            units: Vec::new(), extents: Vec::new(),
+            units: Vec::new(),
+            extents: Vec::new(),
         };
         let mut names: FxHashMap<&str, Name> = FxHashMap::default();
         let defined: Vec<Vec<Option<Entity>>> = (program.units.iter().enumerate())
@@ -245,7 +246,8 @@ impl Name {
     /// Of several definitions, the first on the unit's link lines; where that is unclear, none.
     fn seen_from(&self, unit: usize, links_of: &[Links]) -> Option<Entity> {
         let first_in = |link: usize| {
-            let position = |other: usize| links_of[other].iter().find(|(own, _)| *own == link).map(|(_, at)| *at);
+            let position =
+                |other: usize| links_of[other].iter().find(|(own, _)| *own == link).map(|(_, at)| *at);
             let linked = self.strong.iter().filter_map(|&(other, entity)| Some((position(other)?, entity)));
             linked.min().map(|(_, entity)| entity)
         };

@@ -5,7 +5,9 @@ mod steps;
 
 use checks::{Evidence, Precedent, Rank, Sink, Source};
 use findings::Finding;
-use pdg::{At, FrameId, Mark, MarkKind, Node, OutputId, Point, Port, Term, Use, UseKind};
+use pdg::{
+    At, FrameId, Guard, GuardKind, Mark, MarkKind, Node, OutputId, Point, Port, Term, Traits, Use, UseKind,
+};
 
 use crate::context::ContextId;
 use crate::decide::{Leg, Verdict};
@@ -76,9 +78,15 @@ impl<'q, 'e> Story<'q, 'e> {
             flow: reliance.flow,
             reach: reliance.reach,
             shared: reliance.shared,
-            rests_on_counter: reliance.rests_on_counter, rests_on_loop: reliance.rests_on_loop,
- is_within_macro: source.1.at != sink.1.at && self.place(source) == self.place(sink) && self.place(sink).line > 0,
- follows_related_call: self.follows_related_call(),
+            rests_on_counter: reliance.rests_on_counter,
+            rests_on_loop: reliance.rests_on_loop,
+            is_within_macro: source.1.at != sink.1.at
+                && self.place(source) == self.place(sink)
+                && self.place(sink).line > 0,
+            follows_related_call: self.follows_related_call(),
+            is_asked_for: self.is_asked_for(),
+            checks_flag: self.checks_flag(),
+            is_end_of_list: self.is_end_of_list(),
             rests_on_defence: reliance.rests_on_defence,
             source_is_own: is_own(source) && self.source.1.kind != MarkKind::Returned,
             sink_is_own: is_own(self.in_user_code(sink)),
@@ -100,6 +108,9 @@ impl<'q, 'e> Story<'q, 'e> {
         // A callee that is expanded gives no actual output, but its frame tells.
         let expanded = graph.stack(point).take_while(|point| !sink_frames.contains(&point.frame)).last();
         let function = match (expanded, self.legs[0].summary.head) {
+            (Some(_), _) if matches!(self.source.1.kind, MarkKind::Zeroed | MarkKind::Initial) => {
+                return None;
+            }
             (Some(point), _) => graph.frames[point.frame].function,
             (None, Head::Call(site, output)) => {
                 let callee = graph.sites[site].callee;
@@ -120,10 +131,43 @@ impl<'q, 'e> Story<'q, 'e> {
         returns_pointer.then_some(Precedent { name: function.name, habit: function.result_habit })
     }
 
+    fn is_end_of_list(&self) -> bool {
+        let (context, mark) = self.source;
+        let guards = &self.query.graph(context).guards;
+        let test = guards[mark.guard];
+        let ends_loop = |guard: &Guard| {
+            matches!(guard.kind, GuardKind::Branch { ends_loop: true, .. }) && guard.literal == test.literal
+        };
+        mark.kind == MarkKind::Tested && guards.values().any(ends_loop)
+    }
+
+    /// As in `p = make(db); if (db->failed) return; use(p)`.
+    fn checks_flag(&self) -> bool {
+        let (graph, leg) = (self.query.graph(ContextId::FIRST), self.legs[0]);
+        let Some((source, _)) = leg.summary.head.place(graph) else { return false };
+        graph.chain(leg.tail.guard(graph)).map(|id| graph.guards[id]).any(|guard| {
+            let is_flag = |point: Point| {
+                point.order > source.order && self.body((ContextId::FIRST, point)).tests_flag(point.at)
+            };
+            graph.terms.traits(guard.literal).any(Traits::UNKNOWN) && guard.kind.point().is_some_and(is_flag)
+        })
+    }
+
+    fn is_asked_for(&self) -> bool {
+        let graph = self.query.graph(ContextId::FIRST);
+        let own = self.legs[0].summary.head.place(graph).and_then(|(point, _)| graph.stack(point).last());
+        own.is_some_and(|point| self.body((ContextId::FIRST, point)).asks_for_pointer(point.at))
+    }
+
     /// As in `if (has(table, key)) use(get(table, key))`.
     fn follows_related_call(&self) -> bool {
-        let Some((point, _)) = self.legs[0].summary.head.place(self.query.graph(ContextId::FIRST)) else { return false };
-        let mut calls = self.stack((ContextId::FIRST, point)).into_iter().take_while(|(context, _)| *context == ContextId::FIRST);
+        let Some((point, _)) = self.legs[0].summary.head.place(self.query.graph(ContextId::FIRST)) else {
+            return false;
+        };
+        let mut calls = self
+            .stack((ContextId::FIRST, point))
+            .into_iter()
+            .take_while(|(context, _)| *context == ContextId::FIRST);
         calls.any(|moment| self.body(moment).follows_related_call(moment.1.at))
     }
 

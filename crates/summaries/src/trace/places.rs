@@ -56,13 +56,17 @@ impl<'e> Story<'_, 'e> {
     /// An allocator that much of the program shares says nothing about one allocation, so its call stands for it.
     fn allocation_call(&self) -> Moment {
         let stack = self.stack((self.source.0, self.source.1.point));
-        let within = stack.iter().copied().take_while(|(context, _)| *context == ContextId::FIRST || !self.query.contexts.is_own(*context));
+        let within = stack
+            .iter()
+            .copied()
+            .take_while(|(context, _)| *context == ContextId::FIRST || !self.query.contexts.is_own(*context));
         let within: Vec<Moment> = within.collect();
         let is_shared = |&(context, point): &Moment| {
             let owner = self.query.engine.pdg.owner(self.query.contexts.all[context].function, point);
             owner.callers.sites().len() >= SHARED_ALLOCATOR_CALLS
         };
-        let outside = within[..within.len() - 1].iter().rposition(is_shared).map_or(0, |position| position + 1);
+        let outside =
+            within[..within.len() - 1].iter().rposition(is_shared).map_or(0, |position| position + 1);
         self.in_user_code(within[outside])
     }
 

@@ -170,7 +170,10 @@ impl Story<'_, '_> {
         let graph = self.query.graph(context);
         let (site, inner) = match graph.terms.node(pointer) {
             Node::Object(_) => {
-                return Some((context, graph.marks.values().find(|mark| mark.object == Some(pointer))?.point));
+                return Some((
+                    context,
+                    graph.marks.values().find(|mark| mark.object == Some(pointer))?.point,
+                ));
             }
             Node::Offset(base, _) | Node::Carry(base, _) => return self.allocation(context, base, steps),
             Node::Select(condition, then, otherwise) => {
@@ -281,7 +284,8 @@ impl Story<'_, '_> {
         let Some(witness) = &self.verdict.witness else { return Vec::new() };
         let (terms, context) = (self.query.terms(), self.query.contexts.outermost);
         let mut clauses: Vec<String> = Vec::new();
-        for &Need { variable, .. } in self.verdict.flow.variables.iter().chain(&self.verdict.reach.variables) {
+        for &Need { variable, .. } in self.verdict.flow.variables.iter().chain(&self.verdict.reach.variables)
+        {
             let Some(&Placeholder::Input(input)) = self.query.scratch.placeholders.get(&variable) else {
                 continue;
             };
