@@ -48,13 +48,19 @@ pub struct Evidence<'a> {
     pub checks_flag: bool,
     /// The flow needs a value that a loop has made unknown.
     pub rests_on_loop: bool,
+    /// The flow of an object's state needs an unknown pointer to equal another.
+    pub rests_on_alias: bool,
     /// The flow needs a callee to find its argument null, which nothing shows that it can be.
     pub rests_on_defence: bool,
     pub source_is_own: bool,
     pub sink_is_own: bool,
+    /// The reporting function has the sink, or dereferences the value after a callee has.
+    pub is_used_here: bool,
     /// The reporting function gets the value from a call of its own that is there to give one, by its result
     /// or through the address of a local, and not as a side effect.
     pub is_asked_for: bool,
+    /// Whether the object is kept or freed is not up to the reporting function alone.
+    pub is_offered: bool,
     /// The source lies in a system header.
     pub source_is_library: bool,
     /// The callee that returns the value to the reporting function.
@@ -101,6 +107,8 @@ impl Evidence<'_> {
             Some(Rank::low(
                 "It depends on a part of the program that lf could not work out within its budgets.",
             ))
+        } else if self.rests_on_alias {
+            Some(Rank::low("It needs two pointers to be equal, and nothing shows that they can be."))
         } else if self.rests_on_defence {
             Some(Rank::low("It needs a callee to get a null argument, and nothing shows that it can."))
         } else if self.assumptions() == 0 && self.rests_on_counter {
@@ -117,7 +125,8 @@ impl Evidence<'_> {
     /// The ranking of a second use of an object that is freed.
     pub(crate) fn rank_after_free(&self) -> Rank {
         let in_callees = self.flow.in_callees + self.reach.in_callees;
-        self.plain_rank().unwrap_or_else(|| {
+        // Past the exact rounds, one element of an array cannot be told from another.
+        self.plain_rank().filter(|_| !self.rests_on_counter).unwrap_or_else(|| {
             if in_callees == 0
                 && !self.rests_on_loop
                 && !self.rests_on_counter

@@ -29,8 +29,9 @@ fn message(source: &Source, sink: &Sink) -> String {
 
 fn rank(evidence: &Evidence) -> Rank {
     evidence.plain_rank().unwrap_or_else(|| {
-        let is_plain = evidence.is_asked_for && !evidence.rests_on_loop && !evidence.source_is_library;
-        if is_plain && evidence.flow.in_callees + evidence.reach.in_callees == 0 {
+        let in_callees = evidence.flow.in_callees + evidence.reach.in_callees;
+        let is_own_doing = !evidence.is_offered || in_callees == 0 && !evidence.rests_on_loop;
+        if is_own_doing && evidence.is_asked_for && !evidence.source_is_library {
             Rank::medium(
                 "It depends on unknown state, but the pointer is lost on a branch of the reporting function.",
             )

@@ -32,6 +32,8 @@ pub static CHECK: Check = Check {
     sink_step: Sink::null_step,
 };
 
+const FEW_TRUSTING: u32 = 8;
+
 fn message(source: &Source, sink: &Sink) -> String {
     let pointer = sink
         .name
@@ -77,16 +79,16 @@ fn rank_result(evidence: &Evidence, Precedent { name, habit }: Precedent) -> Ran
     // This call is among those that trust the result.
     let (tested, trusted) = (habit.tested, habit.trusted.saturating_sub(1));
     let count = format!("{tested} of {} other callers test the result of `{name}`.", tested + trusted);
-    // A few callers are thin evidence, so then nothing on the way may be a check in disguise.
-    let is_direct = evidence.sink_is_own && evidence.reach.own + evidence.shared == 0;
-    let is_habit = if evidence.sink_is_own { tested > 2 * trusted } else { tested > 8 * trusted };
+    // Where the result is passed on, or many callers trust it, an invariant is the likelier reason.
+    let odds = if evidence.is_used_here && trusted <= FEW_TRUSTING { 2 } else { 8 };
+    let is_habit = tested > odds * trusted;
     if evidence.follows_related_call {
         Rank::low(format!("An earlier call with the same arguments may rule out that `{name}` returns null."))
     } else if evidence.checks_flag {
         Rank::low(format!("The function tests a flag that `{name}` may set when it returns null."))
-    } else if tested + trusted == 0 && is_direct && evidence.source != MarkKind::Returned {
+    } else if tested + trusted == 0 && evidence.is_used_here && evidence.source != MarkKind::Returned {
         Rank::medium(format!("`{name}` can return null, and no other caller relies on its result."))
-    } else if is_habit && (tested >= 2 || evidence.sink_is_own) {
+    } else if is_habit && (tested >= 2 || evidence.is_used_here) {
         Rank::medium(count)
     } else if tested + trusted == 0 {
         Rank::on_unknown_state()

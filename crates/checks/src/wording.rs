@@ -38,7 +38,7 @@ impl Source {
         let (pointer, callee) = (quoted(&self.name, "the pointer"), quoted(&self.callee, "the call"));
         match self.kind {
             MarkKind::Null if self.is_returned => "null is returned".to_owned(),
-            MarkKind::Null if self.callee.is_some() => format!("null comes from the call of {callee}"),
+            MarkKind::Null if self.callee.is_some() => format!("the null comes from this call of {callee}"),
             MarkKind::Null => format!("{pointer} is set to null"),
             MarkKind::Zeroed => format!("{callee} fills the memory with zeros"),
             MarkKind::Initial => format!("{} starts as null", quoted(&self.name, "a global")),

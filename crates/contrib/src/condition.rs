@@ -4,7 +4,7 @@
 //! dropping it would turn an infeasible path into a finding.
 
 use cranelift_entity::SecondaryMap;
-use pdg::{Edge, Ends, FunctionId, GuardId, Node, Pdg, Term};
+use pdg::{Edge, Ends, FunctionId, GuardId, Node, Pdg, Term, UseKind};
 
 use crate::VertexSet;
 
@@ -29,6 +29,9 @@ pub fn close(pdg: &Pdg, ends: &Ends, on_paths: &VertexSet) -> (VertexSet, usize)
                 closure.keep_guard(function, site.guard);
             }
         }
+        if on_paths.of(function).next().is_some() && ends.sinks.contains(&UseKind::Loss) {
+            graph.departures.iter().for_each(|(guard, _)| closure.keep_guard(function, *guard));
+        }
         for mark in
             graph.marks.values().filter(|mark| ends.is_source(mark) && on_paths.contains(function, mark.term))
         {
@@ -39,7 +42,10 @@ pub fn close(pdg: &Pdg, ends: &Ends, on_paths: &VertexSet) -> (VertexSet, usize)
             closure.keep(function, term);
             for edge in ends.edges(graph, term) {
                 match edge {
-                    Edge::Use(used) => closure.keep_guard(function, graph.uses[used].guard),
+                    Edge::Use(used) => {
+                        closure.keep_guard(function, graph.uses[used].guard);
+                        closure.keep(function, graph.uses[used].pointer);
+                    }
                     Edge::Actual(site, _) => closure.keep_guard(function, graph.sites[site].guard),
                     Edge::Output(_) => closure.keep_guard(function, graph.exit),
                     Edge::Operand(_) => {}

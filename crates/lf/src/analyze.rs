@@ -25,6 +25,9 @@ pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
         pipeline::analyze(&loaded.program, &settings.models, &settings.pipeline, &update)
     })?;
     analysis.stats.seconds.read = loaded.seconds_reading;
+    for (_, time) in analysis.stats.counts.iter_mut().filter(|(name, _)| *name == pipeline::CRITICAL_PATH) {
+        *time += loaded.slowest_unit.as_micros() as u64;
+    }
 
     let report = report(analysis, &loaded, &settings);
     output.write(&report.render(settings.format))?;

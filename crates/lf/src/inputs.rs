@@ -30,6 +30,7 @@ pub struct Loaded {
     /// such a project could otherwise never pass.
     pub has_errors: bool,
     pub seconds_reading: f64,
+    pub slowest_unit: std::time::Duration,
 }
 
 impl Inputs {
@@ -65,6 +66,7 @@ impl Inputs {
             program: ir::Program { units: outcome.units.into_iter().map(|read| read.unit).collect(), links },
             capture,
             left_out,
+            slowest_unit: outcome.slowest,
             has_errors: has_failed_sources || !outcome.errors.is_empty(),
             seconds_reading: started.elapsed().as_secs_f64(),
         })
@@ -142,7 +144,7 @@ fn read(paths: &[PathBuf], captured: &[capture::Unit], jobs: usize) -> llvm_read
     outcome
 }
 
-/// The order of units decides where recursion is cut, and so some findings. It follows their sources, because
+/// The order of units decides which copy of an inline function is kept. It follows their sources, because
 /// the names and the order of bitcode files may change when a checkout moves.
 fn first_source(unit: &ir::Unit) -> Option<&str> {
     unit.functions.first().map(|function| unit.files[function.location.file].path.as_str())

@@ -55,6 +55,8 @@ pub struct Outcome {
     pub units: Vec<ReadUnit>,
     pub errors: Vec<Error>,
     pub warnings: Vec<Warning>,
+    /// The time of the slowest unit, which no number of jobs can shorten.
+    pub slowest: std::time::Duration,
 }
 
 /// Reads files and folders in worker processes, which are this executable run again: its `main` must start with
@@ -62,7 +64,7 @@ pub struct Outcome {
 pub fn read(paths: &[impl AsRef<Path>], options: &Options, progress: impl FnMut(Progress)) -> Outcome {
     let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
     let Plan { pieces, mut errors, mut warnings } = input::plan(&paths, &options.limits);
-    let results = workers::read_all(&pieces, options, progress);
+    let (results, slowest) = workers::read_all(&pieces, options, progress);
     let mut units = Vec::with_capacity(pieces.len());
     for (Piece { source, input, also_in }, result) in pieces.into_iter().zip(results) {
         match result {
@@ -83,7 +85,7 @@ pub fn read(paths: &[impl AsRef<Path>], options: &Options, progress: impl FnMut(
     };
     warnings.extend(names_where(|unit| !unit.has_debug_info).map(|units| Warning::NoDebugInfo { units }));
     warnings.extend(names_where(|unit| unit.optimised).map(|units| Warning::Optimised { units }));
-    Outcome { units, errors, warnings }
+    Outcome { units, errors, warnings, slowest }
 }
 
 /// Reads one module of bitcode or text in this process, which damaged input can crash: it is for what a compiler

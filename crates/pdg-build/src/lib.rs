@@ -73,7 +73,15 @@ impl<'p> World<'p> {
         let Program { symbols, calls, habits, .. } = self.program;
         let mut functions: PrimaryMap<FunctionId, pdg::Function<'p>> = PrimaryMap::new();
         let mut followed: SecondaryMap<FunctionId, bool> = SecondaryMap::new();
-        let mut incomplete = Vec::new();
+        let cut = |&(first, size): &(FunctionId, usize)| {
+            (
+                first,
+                format!(
+                    "it is in a recursive cycle of {size} functions, and the calls that close the cycle are not followed"
+                ),
+            )
+        };
+        let mut incomplete: Vec<(FunctionId, String)> = calls.large_cycles.iter().map(cut).collect();
         let mut counts = Counts::default();
         for ((id, known), built) in symbols.functions.iter().zip(self.interfaces) {
             let graph = match built.into_inner() {

@@ -216,6 +216,8 @@ pub struct Use {
     pub operand: Option<ValueId>,
     /// A test on the way here rules out null.
     pub non_null: bool,
+    /// Of a loss: on some path the object is stored, or a callee may keep it.
+    pub is_offered: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

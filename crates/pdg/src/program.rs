@@ -171,7 +171,7 @@ impl Body<'_> {
         self.code.values[own].ty == ir::Type::Pointer || call.arguments.iter().any(is_variable)
     }
 
-    /// Whether the branch at `at` tests an integer member for zero.
+    /// Whether the branch at `at` tests an integer in a member, or in a local that is passed by address, for 0 or 1.
     pub fn tests_flag(&self, at: At) -> bool {
         let At::End(block) = at else { return false };
         let ir::Terminator::Branch { condition: mut tested, .. } = self.code.blocks[block].terminator else {
@@ -188,8 +188,9 @@ impl Body<'_> {
                     inner
                 }
                 ir::Op::Load { address, .. } => {
-                    return self.code.values[tested].ty != ir::Type::Pointer
-                        && self.field_of(address).is_some();
+                    let is_flag = self.field_of(address).is_some()
+                        || matches!(self.code.values[address].op, ir::Op::Local { .. });
+                    return is_flag && self.code.values[tested].ty != ir::Type::Pointer;
                 }
                 _ => return false,
             };

@@ -44,8 +44,8 @@ pub const PATHS_PER_SINK: u32 = 3;
 pub const PATHS_PER_ORIGIN: u32 = 96;
 pub const PATH_DEPTH: usize = 256;
 /// The callers that one latent path is tried in; fewer once they can only rule it out.
-pub const CALLERS_PER_PATH: u32 = 16;
-pub const CALLERS_PER_DECIDED_PATH: u32 = 6;
+pub const CALLERS_PER_PATH: u32 = 20;
+pub const CALLERS_PER_DECIDED_PATH: u32 = 12;
 
 /// The branches, and the values of the witness, that a finding shows.
 pub const SHOWN_BRANCHES: usize = 10;

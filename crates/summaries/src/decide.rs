@@ -1,7 +1,7 @@
 //! Decides whether one path is feasible. Callees stay free variables until the answer rests on them: an
 //! unsatisfiable answer is final, and a satisfiable one is refined.
 
-use pdg::{Callers, Cargo, FrameId, GuardId, GuardKind, Node, Port, Term, UseId, UseKind};
+use pdg::{Callers, Cargo, Cause, FrameId, GuardId, GuardKind, Node, Port, Term, UseId, UseKind};
 use rustc_hash::FxHashSet;
 use solver::{Answer, Solver, Witness};
 
@@ -41,6 +41,8 @@ struct Condition {
     flow: Vec<Term>,
     /// The branches from there to the sink.
     reach: Vec<Term>,
+    /// What the check starts from: that a tested pointer is null, or that a freed one is not.
+    subject: Vec<Term>,
     /// The guards before the source, which any run of it has passed.
     given: Vec<Term>,
     /// What merely lies on the way.
@@ -53,6 +55,7 @@ struct Condition {
 pub struct Verdict {
     /// `None` if the solver could not tell.
     pub witness: Option<Witness>,
+    pub subject: Justification,
     pub flow: Justification,
     pub reach: Justification,
     /// What the guards before the source need.
@@ -108,11 +111,19 @@ impl<'e> Worker<'e, '_> {
             };
             let justifier =
                 Justifier { terms: query.terms(), witness: &witness, branches: query.own_branches() };
-            let given = justifier.justify(&Justification::default(), &condition.given);
+            let subject = justifier.justify(&Justification::default(), &condition.subject);
+            let given = justifier.justify(&subject, &condition.given);
             let [flow, reach, rest, premise] =
                 [&condition.flow, &condition.reach, &condition.wayside, &condition.premise]
                     .map(|part| justifier.justify(&given, part));
-            let parts = [(&flow, true), (&reach, true), (&rest, false), (&premise, false)];
+            let parts = [
+                (&flow, true),
+                (&reach, true),
+                (&rest, false),
+                (&premise, false),
+                (&given, false),
+                (&subject, true),
+            ];
             let mut is_refined = false;
             if round < effort.refinements {
                 for (part, is_own) in parts {
@@ -128,18 +139,35 @@ impl<'e> Worker<'e, '_> {
                 }
             }
             if !is_refined {
-                return Some(Verdict { witness: Some(witness), flow, reach, given: given.needed });
+                let is_test = self.engine.check.ends.cargo == Cargo::Null && !condition.subject.is_empty();
+                // A test that finds one of the program's own nulls adds no source to that one.
+                if is_test && subject.variables.iter().all(|need| query.is_free_choice(need.variable)) {
+                    return None;
+                }
+                return Some(Verdict { witness: Some(witness), subject, flow, reach, given: given.needed });
             }
         }
         let none = Justification::default;
-        Some(Verdict { witness: None, flow: none(), reach: none(), given: FxHashSet::default() })
+        Some(Verdict {
+            witness: None,
+            subject: none(),
+            flow: none(),
+            reach: none(),
+            given: FxHashSet::default(),
+        })
     }
 }
 
 impl Condition {
     fn conjuncts(&self) -> Vec<Term> {
-        let all =
-            self.flow.iter().chain(&self.reach).chain(&self.given).chain(&self.wayside).chain(&self.premise);
+        let all = self
+            .flow
+            .iter()
+            .chain(&self.reach)
+            .chain(&self.subject)
+            .chain(&self.given)
+            .chain(&self.wayside)
+            .chain(&self.premise);
         all.copied().filter(|term| *term != Term::TRUE).collect()
     }
 }
@@ -156,7 +184,7 @@ impl<'e> Query<'_, 'e> {
         if is_tested(graph, origin.head) {
             let pointer = self.value(top, origin.term);
             let is_own = origin.head.place(graph).is_some_and(|(point, _)| point.frame == FrameId::OWN);
-            if is_own { &mut condition.given } else { &mut condition.flow }
+            if is_own { &mut condition.subject } else { &mut condition.flow }
                 .push(self.scratch.terms.equals(pointer, 0));
         } else if self.engine.check.ends.cargo == Cargo::Null {
             self.bind_to_null(top, origin.term);
@@ -185,6 +213,13 @@ impl<'e> Query<'_, 'e> {
                     _ => &mut condition.wayside,
                 };
                 part.push(self.value(leg.context, guard.literal));
+            }
+            if let Tail::Sink(used) = leg.tail
+                && matches!(graph.uses[used].kind, UseKind::Access | UseKind::Release)
+            {
+                // That there is an object at all is no assumption.
+                let pointer = self.value(leg.context, graph.uses[used].pointer);
+                condition.subject.push(self.scratch.terms.is_nonzero(pointer));
             }
             companions.push((leg.summary, Term::TRUE));
             let mut next = Vec::new();
@@ -254,9 +289,11 @@ impl<'e> Query<'_, 'e> {
     fn own_branches(&self) -> FxHashSet<Term> {
         let own = self.contexts.callers(ContextId::FIRST).map(|(caller, _)| caller).chain([ContextId::FIRST]);
         let literals = own.flat_map(|context| {
-            let guards = self.graph(context).guards.values();
-            let branches =
-                guards.filter(|guard| guard.kind.point().is_some_and(|point| point.frame == FrameId::OWN));
+            let graph = self.graph(context);
+            let branches = graph
+                .guards
+                .values()
+                .filter(|guard| guard.kind.point().is_some_and(|point| point.frame == FrameId::OWN));
             branches.filter_map(move |guard| self.literal(context, guard.literal))
         });
         literals.map(|(tested, _)| tested).collect()
@@ -356,6 +393,11 @@ impl<'e> Query<'_, 'e> {
             }
         }
         survived.len() + defended.len() > before
+    }
+
+    fn is_free_choice(&self, variable: Term) -> bool {
+        matches!(self.terms().node(variable), Node::Unknown(Cause::Choice, _))
+            && matches!(self.scratch.placeholders.get(&variable), None | Some(Placeholder::Input(_)))
     }
 
     /// Whether the variable is an input that a caller may yet give a value.

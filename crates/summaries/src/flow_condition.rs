@@ -2,6 +2,7 @@
 
 use pdg::{Cause, InputId, Node, OutputId, SiteId, Term};
 
+use crate::collect::is_tested;
 use crate::context::ContextId;
 use crate::query::{Fact, Placeholder, Query};
 use crate::summary::{Head, Summaries, Summary, Tail};
@@ -112,6 +113,13 @@ impl<'e> Query<'_, 'e> {
     /// When an origin's value arises and is given as an output.
     pub fn leaves_by(&mut self, context: ContextId, origin: &Summary, output: OutputId) -> Term {
         let graph = self.graph(context);
+        if is_tested(graph, origin.head)
+            && self.value(context, origin.term)
+                == self.scratch.terms.constant(0, graph.terms.bits(origin.term))
+        {
+            // The test finds one of the program's own nulls, and adds no source to that one.
+            return Term::FALSE;
+        }
         let mut condition = self.carries(context, origin, graph.outputs[output].value);
         if let Some((_, guard)) = origin.head.place(graph) {
             condition = self.and_then(condition, |query| query.guard(context, guard));

@@ -2,7 +2,7 @@
 
 use checks::Assumptions;
 
-use pdg::{Cause, Node};
+use pdg::{Cargo, Cause, Node, Relation, Term};
 use solver::Witness;
 
 use crate::budgets::SKETCH;
@@ -20,6 +20,7 @@ pub struct Reliance {
     pub is_approximate: bool,
     pub rests_on_counter: bool,
     pub rests_on_loop: bool,
+    pub rests_on_alias: bool,
     pub rests_on_defence: bool,
 }
 
@@ -34,6 +35,9 @@ impl Query<'_, '_> {
         let reach = self.assumed(&verdict.reach, witness, false, hopeful, &mut reliance);
         reliance.flow = self.count(&flow, &reach, &mut reliance.shared);
         reliance.reach = self.count(&reach, &flow, &mut reliance.shared);
+        let is_from_loop =
+            |need: &Need| matches!(self.terms().node(need.variable), Node::Unknown(Cause::Loop, _));
+        reliance.rests_on_counter |= verdict.subject.variables.iter().any(is_from_loop);
         let nulls = self.unknown_nulls(&verdict.flow, witness);
         reliance.rests_on_defence = !(hopeful && self.effort == SKETCH)
             && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
@@ -85,10 +89,24 @@ impl Query<'_, '_> {
             if !(is_free || is_ordinary || hopeful && self.is_open_input(variable, false)) {
                 reliance.rests_on_loop |=
                     is_flow && cause == Cause::Loop && (terms.bits(variable) == 1 || !need.is_for_branch);
+                reliance.rests_on_alias |= is_flow && self.equates_pointers(need, witness);
                 assumed.push(*need);
             }
         }
         assumed
+    }
+
+    fn equates_pointers(&self, need: &Need, witness: &Witness) -> bool {
+        let terms = self.terms();
+        let is_large = |term: Term| {
+            terms.bits(term) == self.engine.pdg.pointer_bits
+                && witness.value(terms, term) > u64::from(u16::MAX)
+        };
+        let is_variable = |term: Term| terms.value_of(term).is_none();
+        matches!(terms.node(need.test), Node::Compare(Relation::Equal, left, right)
+            if terms.bits(left) == self.engine.pdg.pointer_bits && (is_variable(right) || is_large(right)))
+            && self.engine.check.ends.cargo == Cargo::State
+            && witness.value(terms, need.test) == 1
     }
 
     /// A test that both parts need is made once, and assumes nothing about how they relate.

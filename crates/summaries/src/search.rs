@@ -169,7 +169,7 @@ impl<'e> Worker<'e, '_> {
         }
         let mut found: Option<Finding> = None;
         for &(caller, site) in sites {
-            if *callers_left == 0 {
+            if *callers_left == 0 || self.spent > SEARCH_TERMS {
                 return found.or(decided).or_else(|| self.settle(path));
             }
             *callers_left -= 1;

@@ -7,6 +7,7 @@ mod process;
 use std::io::{self, Read, Write};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
+use std::time::{Duration, Instant};
 
 pub use child::run_worker_if_asked;
 pub use limits::Limits;
@@ -30,7 +31,12 @@ struct Request {
 type Reply = Result<Lowered, Cause>;
 
 /// The replies are in the order of `pieces`.
-pub fn read_all(pieces: &[Piece], options: &Options, mut progress: impl FnMut(Progress)) -> Vec<Reply> {
+/// The second result is the time of the slowest piece.
+pub fn read_all(
+    pieces: &[Piece],
+    options: &Options,
+    mut progress: impl FnMut(Progress),
+) -> (Vec<Reply>, Duration) {
     // The largest go first, so that the jobs end together.
     let mut queue: Vec<usize> = (0..pieces.len()).collect();
     queue.sort_by_key(|&index| std::cmp::Reverse(pieces[index].source.size()));
@@ -45,7 +51,8 @@ pub fn read_all(pieces: &[Piece], options: &Options, mut progress: impl FnMut(Pr
                 while let Some(&index) = queue.get(next.fetch_add(1, Ordering::Relaxed)) {
                     let source = pieces[index].source.clone();
                     let request = Request { allowance: options.limits.allowance(source.size()), source };
-                    if sender.send((index, read_one(&mut worker, &request))).is_err() {
+                    let start = Instant::now();
+                    if sender.send((index, read_one(&mut worker, &request), start.elapsed())).is_err() {
                         break;
                     }
                 }
@@ -57,8 +64,9 @@ pub fn read_all(pieces: &[Piece], options: &Options, mut progress: impl FnMut(Pr
             progress(Progress { done: replies.len(), total: pieces.len() });
         }
     });
-    replies.sort_unstable_by_key(|(index, _)| *index);
-    replies.into_iter().map(|(_, reply)| reply).collect()
+    replies.sort_unstable_by_key(|(index, ..)| *index);
+    let slowest = replies.iter().map(|(.., time)| *time).max().unwrap_or_default();
+    (replies.into_iter().map(|(_, reply, _)| reply).collect(), slowest)
 }
 
 /// A worker is kept only after a success, since a damaged module may have corrupted its memory. That can also

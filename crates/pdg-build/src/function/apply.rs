@@ -75,6 +75,7 @@ impl<'a> Builder<'a> {
         self.state.guard = guard;
         self.apply_effects(binding);
         let values = self.apply_outputs(binding);
+        self.tie_to_outputs(binding);
         if let Some(key) = key {
             self.repeats.insert(key, Repeat { guard, values: values.clone() });
         }
@@ -250,6 +251,7 @@ impl<'a> Builder<'a> {
         for escape in effects.escapes.iter().filter(|_| !self.in_trial).collect::<Vec<_>>() {
             let condition = self.at_site(binding, escape.when);
             for Target { base, when, .. } in self.possible_base_targets(binding, escape.base) {
+                self.object(base).is_offered |= condition != Term::TRUE && !escape.contents_only;
                 let when = self.terms.and(condition, when);
                 if escape.contents_only {
                     self.escape_contents_here(base, when)
@@ -314,6 +316,25 @@ impl<'a> Builder<'a> {
             }
         }
         values
+    }
+
+    /// An object that the callee allocates is the caller's to lose only if an output points to it. The callee's
+    /// graph says so too, but a query may not look that deep.
+    fn tie_to_outputs(&mut self, binding: Binding) {
+        let effects = &binding.callee.effects;
+        for &(base, _) in effects.allocated.iter().filter(|_| !self.in_trial).collect::<Vec<_>>() {
+            let mut is_given = Term::FALSE;
+            for (output, targets) in effects.output_targets.iter() {
+                for target in targets.iter().flatten().filter(|target| target.base == base) {
+                    let (when, pointer) = (self.at_site(binding, target.when), self.result(binding, output));
+                    let is_non_null = self.terms.is_nonzero(pointer);
+                    let is_there = self.terms.and(when, is_non_null);
+                    is_given = self.terms.or(is_given, is_there);
+                }
+            }
+            let object = self.at_site(binding, base);
+            self.object(object).is_given = Some(is_given);
+        }
     }
 
     /// A value that a check may follow stays an actual output, so that it flows through a summary and its

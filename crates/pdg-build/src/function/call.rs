@@ -6,6 +6,7 @@ use pdg::{Cause, Frame, FunctionId, GuardKind, MarkKind, Node, Term};
 use smallvec::SmallVec;
 
 use super::memory::{FARTHEST, Forgetting, Span};
+use super::pointers::{Kind, Target};
 use super::uses::Operand;
 use super::walk::Walk;
 use super::{Arrival, Builder, Outcome, Values};
@@ -78,6 +79,7 @@ impl<'a> Builder<'a> {
                 .pointers()
                 .filter(|(position, _)| *position < 32 && call.non_null >> position & 1 == 1);
             declared.for_each(|(_, argument)| self.require_non_null(argument, Term::TRUE));
+            invocation.pointers().for_each(|(_, argument)| self.hand_on(code, argument));
         }
         // The callee's own uses come after those of the call itself.
         self.point.order += 1;
@@ -162,6 +164,35 @@ impl<'a> Builder<'a> {
     }
 
     fn call_function(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
+        let mut outcome = self.follow_call(callee, invocation);
+        if let Some(normal) = &mut outcome.normal
+            && let [result] = normal.values[..]
+            && self.world.program.effects.of[callee].returns_new
+        {
+            self.state = normal.state;
+            normal.values[0] = self.as_new_object(result);
+            normal.state = self.state;
+        }
+        outcome
+    }
+
+    /// The result of a callee that only returns new objects, where its graph has lost track of which.
+    fn as_new_object(&mut self, result: Term) -> Term {
+        if !self.may_be_pointer(result)
+            || self.targets(result).iter().all(|target| self.kind_of(target.base) != Kind::Opaque)
+        {
+            return result;
+        }
+        self.escape_pointee(result, Term::TRUE);
+        let exists = self.terms.is_nonzero(result);
+        let object = self.new_heap_object(None, exists);
+        let whole = self.all_targets(object);
+        self.forget_at(&whole, 0, None, Cause::Memory);
+        // Where it is null it points to nothing, whatever else it might have been.
+        self.objects.point_to(self.terms.select(exists, object, result), Target { when: exists, ..whole[0] })
+    }
+
+    fn follow_call(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
         let program = &self.world.program;
         let function = &program.symbols.functions[callee];
         if let Some(model) = function.model {
@@ -233,13 +264,19 @@ impl<'a> Builder<'a> {
                 }
             }
         };
-        for (_, argument) in invocation.pointers() {
-            self.escape_pointee(argument.term, Term::TRUE);
+        for (position, argument) in invocation.pointers() {
             let mut targets = self.targets(argument.term);
+            for target in &targets {
+                self.expose(target.base);
+                if self.world.program.captures.may_keep(callee, position) {
+                    self.escape_here(target.base, target.when);
+                } else {
+                    self.escape_contents_here(target.base, target.when);
+                }
+            }
             // A callee writes a struct that it gets by its fields, which the classes cover.
-            targets.retain(|target| {
-                end > 0 && (target.offset != 0 || self.kind_of(target.base) != super::pointers::Kind::Input)
-            });
+            targets
+                .retain(|target| end > 0 && (target.offset != 0 || self.kind_of(target.base) != Kind::Input));
             forgetting.add_spans(&targets, Span { base: Term::FALSE, start: 0, end, class: None });
         }
         self.forget(forgetting);

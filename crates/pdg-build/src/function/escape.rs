@@ -125,7 +125,7 @@ impl Builder<'_> {
             if ends_program && !object.made_in_loop {
                 continue;
             }
-            let mut kept = object.escapes.unwrap_or(Term::FALSE);
+            let (mut kept, mut is_offered) = (object.escapes.unwrap_or(Term::FALSE), object.is_offered);
             for &value in returned {
                 let is_returned = self.points_to(value, base, None);
                 kept = self.terms.or(kept, is_returned);
@@ -135,9 +135,11 @@ impl Builder<'_> {
                 if kept != Term::TRUE && cell.base != base && cell.index.is_none() {
                     let is_held = self.is_held_in(cell, base);
                     kept = self.terms.or(kept, is_held);
+                    is_offered |= self.kind_of(cell.base) != Kind::Stack;
                 }
             }
-            let lost = self.terms.not(kept);
+            let (lost, is_given) = (self.terms.not(kept), self.object(base).is_given.unwrap_or(Term::TRUE));
+            let lost = self.terms.and(lost, is_given);
             let value = self.load_cell(Cell::of(Slot::State(base)), Class::plain(false));
             if let Some(guard) = self.guard_with(lost, GuardKind::Implicit) {
                 let kind = UseKind::Loss;
@@ -149,6 +151,7 @@ impl Builder<'_> {
                     point: self.point,
                     operand: None,
                     non_null: false,
+                    is_offered,
                 });
             }
         }

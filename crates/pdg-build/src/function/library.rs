@@ -230,6 +230,15 @@ impl Builder<'_> {
         Some(self.terms.select(succeeds, value, null))
     }
 
+    pub(super) fn new_heap_object(&mut self, size: Option<u64>, when: Term) -> Term {
+        let object = self.new_object(Kind::Heap, size);
+        let allocated = self.terms.constant(ALLOCATED, 8);
+        let allocated = self.mark(MarkKind::Allocated, allocated);
+        self.mark_of(allocated).object = Some(object);
+        self.store_ghost(object, Slot::State, allocated, when);
+        object
+    }
+
     fn allocate(&mut self, model: &Model, call: &Invocation, succeeds: Term) -> Term {
         let given = model.allocates_unless.and_then(|position| call.term(position));
         let given = given.map(|given| self.terms.resize(given, self.pointer_bits));
@@ -238,12 +247,8 @@ impl Builder<'_> {
             [only] if call.pointers().next().is_none() => self.terms.value_of(only.term),
             _ => None,
         };
-        let object = self.new_object(Kind::Heap, size);
-        let allocated = self.terms.constant(ALLOCATED, 8);
-        let (allocated, when) =
-            (self.mark(MarkKind::Allocated, allocated), self.terms.and(succeeds, is_needed));
-        self.mark_of(allocated).object = Some(object);
-        self.store_ghost(object, Slot::State, allocated, when);
+        let when = self.terms.and(succeeds, is_needed);
+        let object = self.new_heap_object(size, when);
         let whole = self.all_targets(object);
         if model.zeroed {
             let null = self.null(MarkKind::Zeroed);
@@ -264,7 +269,7 @@ impl Builder<'_> {
     /// may not exist, so it is not lost.
     fn allocate_into(&mut self, model: &Model, call: &Invocation, place: Term) -> Option<Term> {
         let result = (call.result != Type::Void)
-            .then(|| self.terms.unknown(Cause::External, self.bits_of(call.result)));
+            .then(|| self.terms.unknown(Cause::Failure, self.bits_of(call.result)));
         let object = self.allocate(model, call, Term::TRUE);
         let targets = self.targets(place);
         self.store(&targets, 0, Class::plain(true), object);

@@ -65,6 +65,10 @@ pub struct Object {
     pub escapes: Option<Term>,
     pub contents_escape: Option<Term>,
     pub escape_count: u8,
+    /// For a callee's allocation, when the callee gives a pointer to it.
+    pub is_given: Option<Term>,
+    /// A callee keeps it on some of its paths only.
+    pub is_offered: bool,
     pub made_in_loop: bool,
 }
 
@@ -75,6 +79,14 @@ pub struct Objects {
     pub heap: Vec<Term>,
     targets: FxHashMap<Term, Rc<[Target]>>,
     made: u32,
+}
+
+impl Objects {
+    /// Fixes the pointer's one target, and gives the pointer.
+    pub fn point_to(&mut self, pointer: Term, target: Target) -> Term {
+        self.targets.insert(pointer, Rc::from([target]));
+        pointer
+    }
 }
 
 impl Builder<'_> {

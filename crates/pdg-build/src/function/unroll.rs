@@ -263,7 +263,13 @@ impl Builder<'_> {
             };
             let (low, high) =
                 if counter.step > 0 || walk.code.is_pointer(phi) { (from, unknown) } else { (unknown, from) };
-            let has_moved_on = self.terms.compare(Comparison::Sle, low, high);
+            let mut has_moved_on = self.terms.compare(Comparison::Sle, low, high);
+            if bits >= 32 && counter.step > 0 {
+                // A counter is taken not to overflow.
+                let limit = self.terms.constant(mask(bits) >> 2, bits);
+                let is_far_from_overflow = self.terms.compare(Comparison::Slt, unknown, limit);
+                has_moved_on = self.terms.and(has_moved_on, is_far_from_overflow);
+            }
             self.state.guard = self.guard_with(has_moved_on, GuardKind::Implicit).unwrap_or(self.state.guard);
             general
         });

@@ -7,6 +7,7 @@ use pdg::{Cause, FrameId, GuardId, GuardKind, Mark, MarkKind, Node, Slot, Term, 
 use super::Builder;
 use super::escape::FREED;
 use super::pointers::Targets;
+use crate::program::Code;
 
 /// How many earlier uses of a value are searched for one that always comes first.
 const EARLIER_USES: usize = 6;
@@ -31,7 +32,16 @@ impl Builder<'_> {
         let guard = self.guard_with(when, GuardKind::Implicit).filter(|_| !self.in_trial)?;
         let non_null = kind == UseKind::Dereference && self.is_tested_non_null(value);
         let (pointer, operand) = (operand.term, Some(operand.id));
-        self.uses.push(Use { kind, value, pointer, guard, point: self.point, operand, non_null });
+        self.uses.push(Use {
+            kind,
+            value,
+            pointer,
+            guard,
+            point: self.point,
+            operand,
+            non_null,
+            is_offered: false,
+        });
         Some(guard)
     }
 
@@ -70,6 +80,13 @@ impl Builder<'_> {
         if self.terms.address_of(pointer).is_none() && !matches!(self.terms.node(pointer), Node::Constant(_))
         {
             self.add_first_use(UseKind::Dereference, pointer, operand, when);
+        }
+    }
+
+    /// Whoever gets `&p->member` cannot tell that `p` was null, so handing it on is the fault.
+    pub(super) fn hand_on(&mut self, code: Code, operand: Operand) {
+        if matches!(code.op(operand.id), ir::Op::Offset { field: Some(_), bytes: 1.., .. }) {
+            self.require_non_null(operand, Term::TRUE);
         }
     }
 

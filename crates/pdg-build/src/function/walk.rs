@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::pointers::Kind;
 use super::unroll::Round;
+use super::uses::Operand;
 use super::{Arrival, Builder, Outcome, State, Values};
 use crate::loops::{Item, Nest};
 use crate::program::Code;
@@ -194,7 +195,7 @@ impl<'a> Builder<'a> {
                 self.run_cases(walk, id, choice, &(0..).zip(targets).collect::<Vec<_>>(), default);
             }
             Terminator::Return(ref values) => {
-                let values = values.iter().map(|value| self.value(walk, *value)).collect();
+                let values = values.iter().map(|value| self.returned_value(walk, *value)).collect();
                 self.note_departure(walk);
                 walk.returns.push(Arrival { state: self.state, values });
             }
@@ -256,23 +257,32 @@ impl<'a> Builder<'a> {
         }
         let code = walk.code;
         let target = &code.body.code.blocks[to];
+        let is_return = matches!(target.terminator, Terminator::Return(_));
         let mut values = Values::new();
         for phi in target.instructions() {
             let Op::Phi(entries) = code.op(phi) else { break };
             let bits = self.bits_of(code.body.code.values[phi].ty);
             let value = match incoming(entries, from) {
                 Some(value) => {
-                    self.value(walk, null_that_is_passed_on(code, from, to, value).unwrap_or(value))
+                    let value = null_that_is_passed_on(code, from, to, value).unwrap_or(value);
+                    let is_result = is_return && target.terminator.operands().contains(&phi);
+                    if is_result { self.returned_value(walk, value) } else { self.value(walk, value) }
                 }
                 None => self.terms.unknown(Cause::Undefined, bits),
             };
             values.push(self.terms.resize(value, bits));
         }
         // A `return` statement is a jump to the function's one returning block.
-        if matches!(target.terminator, Terminator::Return(_)) && target.values.len() == values.len() {
+        if is_return && target.values.len() == values.len() {
             self.note_departure(walk);
         }
         walk.waiting[to.index()].push(Arrival { state: self.state, values });
+    }
+
+    fn returned_value(&mut self, walk: &mut Walk, id: ValueId) -> Term {
+        let term = self.value(walk, id);
+        self.hand_on(walk.code, Operand { id, term });
+        term
     }
 
     pub(super) fn note_departure(&mut self, walk: &Walk) {

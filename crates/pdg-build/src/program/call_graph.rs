@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::indirect::Targets;
 use super::symbols::{Entity, Symbols};
+use crate::budgets::SMALL_CYCLE;
 
 /// From the firmest to the loosest; cycles are cut at the loosest edges first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,6 +35,8 @@ struct Facts {
 pub struct CallGraph {
     /// The functions to build.
     pub order: Vec<FunctionId>,
+    /// The first function of each cycle that is too large to expand, with the size of the cycle.
+    pub large_cycles: Vec<(FunctionId, usize)>,
     /// Functions and globals in strongly connected components, each after those that it links to.
     pub components: Vec<Vec<Entity>>,
     functions: usize,
@@ -47,6 +50,7 @@ impl CallGraph {
         let entities: Vec<Entity> = functions.chain(symbols.globals.keys().map(Entity::Global)).collect();
         let mut graph = CallGraph {
             order: Vec::new(),
+            large_cycles: Vec::new(),
             components: Vec::new(),
             functions: symbols.functions.len(),
             links: entities.par_iter().map(|&entity| links_from(symbols, indirect, entity)).collect(),
@@ -150,6 +154,7 @@ impl CallGraph {
         }
         let recursive =
             component.len() > 1 || self.links(component[0]).contains(&(component[0], Link::Direct));
+        let first = self.order.len();
         for entity in self.postorder(component, Link::Direct) {
             if let Entity::Function(function) = entity
                 && symbols.functions[function].body.is_some()
@@ -159,6 +164,12 @@ impl CallGraph {
                 self.facts[function].cycle = if recursive { component.len() as u32 } else { 0 };
             }
         }
+        self.large_cycles.extend(
+            self.order
+                .get(first)
+                .filter(|_| component.len() > SMALL_CYCLE)
+                .map(|first| (*first, component.len())),
+        );
     }
 
     fn postorder(&self, members: &[Entity], loosest: Link) -> Vec<Entity> {

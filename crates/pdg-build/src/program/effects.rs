@@ -21,6 +21,8 @@ pub struct Effect {
     pub never_returns: bool,
     /// A null literal, its own or a callee's, reaches its result.
     pub returns_null: bool,
+    /// Its result is null or an allocation that it keeps no pointer to.
+    pub returns_new: bool,
 }
 
 pub struct Effects {
@@ -45,13 +47,13 @@ impl Effects {
             let mut members: Vec<(FunctionId, Code)> = members.collect();
             members.sort_by_key(|(function, _)| calls.rank(*function));
             for _ in 0..if members.len() > 1 { CYCLE_ROUNDS } else { 1 } {
-                members.iter().for_each(|&(function, code)| effects.update(calls, function, code));
+                members.iter().for_each(|&(function, code)| effects.update(symbols, calls, function, code));
             }
         }
         effects
     }
 
-    fn update(&mut self, calls: &CallGraph, function: FunctionId, code: Code) {
+    fn update(&mut self, symbols: &Symbols, calls: &CallGraph, function: FunctionId, code: Code) {
         let mut writes = self.of[function].writes.clone();
         for more in calls.callees(function).filter_map(|callee| self.of[callee].writes.as_ref()) {
             ClassSet::unite(&mut writes, more);
@@ -69,7 +71,46 @@ impl Effects {
             });
         }
         let never_returns = self.of[function].never_returns || !self.can_return(code);
-        self.of[function] = Effect { writes, never_returns, returns_null };
+        self.of[function] =
+            Effect { writes, never_returns, returns_null, returns_new: self.returns_new(symbols, code) };
+    }
+
+    fn returns_new(&self, symbols: &Symbols, code: Code) -> bool {
+        let model = |call: &ir::Call| symbols.functions[code.direct_callee(call)?].model;
+        let allocates = |call: &ir::Call| {
+            model(call).is_some_and(|model| {
+                model.allocates && model.allocates_into.is_none() && model.allocates_unless.is_none()
+            }) || code.direct_callee(call).is_some_and(|callee| self.of[callee].returns_new)
+        };
+        let (mut allocations, mut is_other) = (Vec::new(), false);
+        for value in code.returned() {
+            code.for_each_choice(value, |choice| match code.op(choice) {
+                Op::Call(call) if allocates(call) => allocations.push(choice),
+                Op::Constant(0) | Op::Undefined => {}
+                _ => is_other = true,
+            });
+        }
+        if is_other || allocations.is_empty() {
+            return false;
+        }
+        let is_result = |value: ir::ValueId| {
+            let mut is_result = false;
+            code.for_each_choice(code.body.root_pointer(value), |choice| {
+                is_result |= allocations.contains(&choice)
+            });
+            is_result
+        };
+        !code.ops().any(|(_, op)| match op {
+            Op::Store { value, .. } => is_result(*value),
+            Op::Call(call)
+                if allocates(call)
+                    || model(call).is_some_and(|it| !it.opaque && it.takes_ownership.is_empty()) =>
+            {
+                false
+            }
+            Op::Call(call) => call.arguments.iter().any(|argument| is_result(*argument)),
+            _ => false,
+        })
     }
 
     fn can_return(&self, code: Code) -> bool {

@@ -1,7 +1,7 @@
 //! How often the program tests each function's result and each field for null, as evidence for ranking.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use ir::{Comparison, FieldId, Op, ValueId};
+use ir::{Comparison, FieldId, Location, Op, ValueId};
 use pdg::{FunctionId, Habit};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -16,7 +16,7 @@ pub struct Habits<'p> {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Subject {
-    Result(FunctionId),
+    Result(FunctionId, Location),
     Field(FieldId),
 }
 
@@ -39,11 +39,24 @@ impl<'p> Habits<'p> {
             })
             .collect();
         let mut habits = Habits::default();
+        // Inlining and templates copy a call, but its author decided once.
+        let mut voted = FxHashSet::default();
         for (function, votes) in symbols.functions.values().zip(votes) {
             let Some(body) = function.body else { continue };
             for (subject, tested) in votes {
                 let habit = match subject {
-                    Subject::Result(callee) => &mut habits.results[callee],
+                    Subject::Result(callee, at)
+                        if at.line > 0
+                            && !voted.insert((
+                                callee,
+                                &body.unit.files[at.file].path,
+                                at.line,
+                                at.column,
+                            )) =>
+                    {
+                        continue;
+                    }
+                    Subject::Result(callee, _) => &mut habits.results[callee],
                     Subject::Field(field) => {
                         let field = &body.unit.fields[field];
                         habits.fields.entry((&field.owner, field.offset)).or_default()
@@ -136,7 +149,10 @@ impl Usage {
         let results = code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]).filter_map(
             |(id, op)| {
                 let Op::Call(call) = op else { return None };
-                Some((Subject::Result(code.direct_callee(call)?), tested[id.index()]))
+                Some((
+                    Subject::Result(code.direct_callee(call)?, code.body.code.values[id].location),
+                    tested[id.index()],
+                ))
             },
         );
         results.chain(fields.into_iter().map(|(field, tested)| (Subject::Field(field), tested))).collect()

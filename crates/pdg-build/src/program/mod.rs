@@ -1,6 +1,7 @@
 //! What must be known of the whole program before any graph is built.
 
 mod call_graph;
+mod captures;
 mod effects;
 mod globals;
 mod habits;
@@ -13,6 +14,7 @@ pub struct Program<'p> {
     pub symbols: symbols::Symbols<'p>,
     pub indirect: indirect::Targets,
     pub calls: call_graph::CallGraph,
+    pub captures: captures::Captures,
     pub effects: effects::Effects,
     pub globals: globals::Globals,
     pub habits: habits::Habits<'p>,
@@ -28,6 +30,7 @@ impl<'p> Program<'p> {
             || effects::Effects::new(&symbols, &calls),
             || globals::Globals::new(&symbols, &calls),
         );
-        Program { symbols, indirect, calls, effects, globals, habits }
+        let captures = captures::Captures::new(&symbols, &calls);
+        Program { symbols, indirect, calls, captures, effects, globals, habits }
     }
 }

@@ -69,6 +69,7 @@ impl<'q, 'e> Story<'q, 'e> {
         let reliance = self.query.reliance(self.verdict, hopeful);
         let is_own = |(context, point): Moment| context == ContextId::FIRST && point.frame == FrameId::OWN;
         let (source, sink) = ((self.source.0, self.source.1.point), (self.sink.0, self.sink.1.point));
+        let sink_is_own = is_own(self.in_user_code(sink));
         let sink_body = self.body(sink);
         let field =
             self.sink.1.operand.and_then(|pointer| self.query.engine.pdg.field_habit(sink_body, pointer));
@@ -80,16 +81,25 @@ impl<'q, 'e> Story<'q, 'e> {
             shared: reliance.shared,
             rests_on_counter: reliance.rests_on_counter,
             rests_on_loop: reliance.rests_on_loop,
+            rests_on_alias: reliance.rests_on_alias,
             is_within_macro: source.1.at != sink.1.at
                 && self.place(source) == self.place(sink)
                 && self.place(sink).line > 0,
             follows_related_call: self.follows_related_call(),
             is_asked_for: self.is_asked_for(),
+            is_offered: self.sink.1.is_offered || self.passes_callee(),
             checks_flag: self.checks_flag(),
             is_end_of_list: self.is_end_of_list(),
             rests_on_defence: reliance.rests_on_defence,
             source_is_own: is_own(source) && self.source.1.kind != MarkKind::Returned,
-            sink_is_own: is_own(self.in_user_code(sink)),
+            sink_is_own,
+            is_used_here: sink_is_own
+                || self
+                    .query
+                    .graph(ContextId::FIRST)
+                    .dereferences(self.legs[0].summary.term)
+                    .next()
+                    .is_some(),
             source_is_library: self.body(source).is_system(source.1.at),
             returned_by: self.returned_by(),
             loaded_from: field.map(|(habit, name)| Precedent { name: name.unwrap_or("the field"), habit }),
@@ -129,6 +139,12 @@ impl<'q, 'e> Story<'q, 'e> {
             _ => false,
         });
         returns_pointer.then_some(Precedent { name: function.name, habit: function.result_habit })
+    }
+
+    /// Whether the value can go through a callee of the reporting function.
+    fn passes_callee(&self) -> bool {
+        let (terms, origin) = (&self.query.graph(ContextId::FIRST).terms, self.legs[0].summary);
+        origin.reach.iter().any(|term| *term != origin.term && matches!(terms.node(*term), Node::Result(..)))
     }
 
     fn is_end_of_list(&self) -> bool {
@@ -236,7 +252,7 @@ impl<'q, 'e> Story<'q, 'e> {
             kind: self.sink.1.kind,
             name: operand.and_then(|operand| match self.sink.1.kind {
                 UseKind::Size => body.expression(operand),
-                _ => body.pointer_name(operand),
+                _ => body.pointer_name(operand).filter(|name| name != "NULL"),
             }),
             callee: body.callee_name(at),
             is_called,

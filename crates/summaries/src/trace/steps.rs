@@ -245,7 +245,7 @@ impl Story<'_, '_> {
                     point,
                     fact.map_or_else(
                         || format!("the condition is {taken}"),
-                        |fact| format!("the branch is taken where {fact}"),
+                        |fact| format!("taking the branch where {fact}"),
                     ),
                 )
             }
@@ -253,7 +253,13 @@ impl Story<'_, '_> {
                 let tested = body(point)
                     .tested_expression(point.at)
                     .map_or_else(|| "the value".to_owned(), |it| format!("`{it}`"));
-                (point, format!("the case is taken where {tested} is {value}"))
+                (
+                    point,
+                    format!(
+                        "taking the case where {tested} is {}",
+                        signed(value, if value >> 32 == 0 { 32 } else { 64 })
+                    ),
+                )
             }
             GuardKind::Target { point, callee } => {
                 (point, format!("the call goes to `{}`", self.query.engine.pdg.functions[callee].name))
@@ -316,6 +322,7 @@ impl Story<'_, '_> {
         }
         let fails = |&Need { variable, .. }: &Need| {
             matches!(terms.node(variable), Node::Unknown(Cause::Failure, _))
+                && terms.bits(variable) == 1
                 && witness.value(terms, variable) == 0
         };
         if self.verdict.flow.variables.iter().chain(&self.verdict.reach.variables).any(fails) {
