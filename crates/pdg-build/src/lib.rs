@@ -99,7 +99,14 @@ impl<'p> World<'p> {
                 None => None,
             };
             let (name, body, result_habit) = (known.name, known.body, habits.results[id]);
-            functions.push(pdg::Function { name, body, graph, callers: Callers::Unknown, result_habit });
+            functions.push(pdg::Function {
+                name,
+                body,
+                graph,
+                callers: Callers::Unknown,
+                caller_count: calls.caller_count(id),
+                result_habit,
+            });
         }
         let order: Vec<FunctionId> =
             calls.order.iter().copied().filter(|function| functions[*function].graph.is_some()).collect();

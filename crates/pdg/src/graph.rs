@@ -23,7 +23,7 @@ pub struct Graph {
     pub results: Vec<(SiteId, OutputId, Term)>,
     pub marks: PrimaryMap<MarkId, Mark>,
     pub uses: PrimaryMap<UseId, Use>,
-    /// The function's own body, then each body that is expanded in it.
+    /// The function's own body, then each body that is expanded in it, or that one of its marks lies in.
     pub frames: PrimaryMap<FrameId, Frame>,
     /// Holds when the function returns or throws.
     pub exit: GuardId,

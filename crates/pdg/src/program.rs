@@ -33,6 +33,8 @@ pub struct Function<'p> {
     pub body: Option<Body<'p>>,
     pub graph: Option<Box<Graph>>,
     pub callers: Callers,
+    /// How many functions call it, whether or not lf follows the calls.
+    pub caller_count: usize,
     pub result_habit: Habit,
 }
 

@@ -247,15 +247,18 @@ impl<'q, 'e> Query<'q, 'e> {
         condition
     }
 
+    /// Whether the term is an address in a stack or heap object.
+    pub fn is_object(&self, term: Term) -> bool {
+        let (terms, bits) = (self.terms(), self.engine.pdg.pointer_bits);
+        terms.bits(term) == bits
+            && terms.value_of(term).is_some_and(|it| it >> (bits - REGION_BITS) == Region::Objects as u64)
+    }
+
     /// A pointer that lf knows nothing about is not the address of an object that it has seen being made.
     pub fn add_distinct_objects(&mut self, conjuncts: &mut Vec<Term>) {
-        let (terms, bits) = (self.terms(), self.engine.pdg.pointer_bits);
-        let is_object = |term: Term| {
-            terms.bits(term) == bits
-                && terms.value_of(term).is_some_and(|it| it >> (bits - REGION_BITS) == Region::Objects as u64)
-        };
+        let terms = self.terms();
         let is_foreign = |term: Term| matches!(terms.node(term), Node::Unknown(Cause::Memory, _));
-        let is_confusion = |node: Node| matches!(node, Node::Compare(Relation::Equal, left, right) if is_foreign(left) && is_object(right));
+        let is_confusion = |node: Node| matches!(node, Node::Compare(Relation::Equal, left, right) if is_foreign(left) && self.is_object(right));
         let confusions: Vec<Term> =
             terms.iter().filter(|(_, node)| is_confusion(*node)).map(|(term, _)| term).collect();
         conjuncts.extend(confusions.into_iter().map(|equal| self.scratch.terms.not(equal)));

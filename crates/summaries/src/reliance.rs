@@ -98,13 +98,9 @@ impl Query<'_, '_> {
 
     fn equates_pointers(&self, need: &Need, witness: &Witness) -> bool {
         let terms = self.terms();
-        let is_large = |term: Term| {
-            terms.bits(term) == self.engine.pdg.pointer_bits
-                && witness.value(terms, term) > u64::from(u16::MAX)
-        };
         let is_variable = |term: Term| terms.value_of(term).is_none();
         matches!(terms.node(need.test), Node::Compare(Relation::Equal, left, right)
-            if terms.bits(left) == self.engine.pdg.pointer_bits && (is_variable(right) || is_large(right)))
+            if terms.bits(left) == self.engine.pdg.pointer_bits && (is_variable(right) || self.is_object(right)))
             && self.engine.check.ends.cargo == Cargo::State
             && witness.value(terms, need.test) == 1
     }

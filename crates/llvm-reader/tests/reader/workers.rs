@@ -76,7 +76,7 @@ fn the_result_is_the_same_for_any_number_of_jobs() {
         let outcome =
             llvm_reader::read(&[scratch.0.path()], &options, |now| last = Some((now.done, now.total)));
         assert_eq!(last, Some((4, 4)));
-        format!("{outcome:?}")
+        format!("{:?}", (outcome.units, outcome.errors, outcome.warnings))
     };
     assert_eq!(read(1), read(3));
 }

@@ -6,7 +6,7 @@ use pdg::{Cause, Frame, FunctionId, GuardKind, MarkKind, Node, Term};
 use smallvec::SmallVec;
 
 use super::memory::{FARTHEST, Forgetting, Span};
-use super::pointers::{Kind, Target};
+use super::pointers::{Kind, Target, Targets};
 use super::uses::Operand;
 use super::walk::Walk;
 use super::{Arrival, Builder, Outcome, Values};
@@ -167,29 +167,51 @@ impl<'a> Builder<'a> {
         let mut outcome = self.follow_call(callee, invocation);
         if let Some(normal) = &mut outcome.normal
             && let [result] = normal.values[..]
-            && self.world.program.effects.of[callee].returns_new
+            && let Some(new) =
+                self.world.program.effects.of[callee].new_result.filter(|new| !new.may_be_first)
         {
             self.state = normal.state;
-            normal.values[0] = self.as_new_object(result);
+            normal.values[0] = self.as_new_object(result, callee, new.allocation);
             normal.state = self.state;
         }
         outcome
     }
 
     /// The result of a callee that only returns new objects, where its graph has lost track of which.
-    fn as_new_object(&mut self, result: Term) -> Term {
-        if !self.may_be_pointer(result)
-            || self.targets(result).iter().all(|target| self.kind_of(target.base) != Kind::Opaque)
-        {
+    fn as_new_object(
+        &mut self,
+        result: Term,
+        callee: FunctionId,
+        (allocator, allocation): (FunctionId, ValueId),
+    ) -> Term {
+        let targets = if self.may_be_pointer(result) { self.all_targets(result) } else { Targets::new() };
+        let (unknown, mut known): (Targets, Targets) =
+            targets.into_iter().partition(|it| self.kind_of(it.base) == Kind::Opaque);
+        if unknown.is_empty() {
             return result;
         }
-        self.escape_pointee(result, Term::TRUE);
+        let mut is_unknown = Term::FALSE;
+        for target in unknown {
+            self.escape_here(target.base, target.when);
+            is_unknown = self.terms.or(is_unknown, target.when);
+        }
         let exists = self.terms.is_nonzero(result);
-        let object = self.new_heap_object(None, exists);
+        let when = self.terms.and(is_unknown, exists);
+        let call = self.point;
+        let mut frame = self.frames.push(Frame { function: callee, call: Some(call) });
+        if allocator != callee {
+            frame = self.frames.push(Frame {
+                function: allocator,
+                call: Some(pdg::Point { frame, at: pdg::At::Entry, ..call }),
+            });
+        }
+        self.point = pdg::Point { frame, at: pdg::At::Value(allocation), ..call };
+        let object = self.new_heap_object(None, when);
+        self.point = call;
         let whole = self.all_targets(object);
         self.forget_at(&whole, 0, None, Cause::Memory);
-        // Where it is null it points to nothing, whatever else it might have been.
-        self.objects.point_to(self.terms.select(exists, object, result), Target { when: exists, ..whole[0] })
+        known.push(Target { when, ..whole[0] });
+        self.objects.point_to(self.terms.select(when, object, result), &known)
     }
 
     fn follow_call(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
@@ -237,6 +259,7 @@ impl<'a> Builder<'a> {
             world.program.symbols.functions[callee].body.expect("only a function with a body is expanded");
         let nest = world.nests[callee.index()].get_or_init(|| Box::new(Nest::new(body.code)));
         self.counts.expanded_calls += 1;
+        self.expanded.push(callee);
         let call = self.point;
         let frame = self.frames.push(Frame { function: callee, call: Some(call) });
         let outcome = self.run_body(callee, nest, frame, &invocation.terms());

@@ -324,7 +324,7 @@ impl Builder<'_> {
             supports: exported.iter().map(|old| (term(*old), supports[*old])).collect::<FxHashMap<_, _>>(),
             sensitive: sensitive.iter().filter_map(sensitive_id).collect(),
             is_repeatable: changes_nothing && !self.varies && effects.throws == Term::FALSE,
-            expanded: self.frames.values().skip(1).map(|frame| frame.function).collect(),
+            expanded: self.expanded.clone(),
             cut_short: self.cut_short,
             counts: self.counts,
             effects,

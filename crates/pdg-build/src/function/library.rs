@@ -178,12 +178,13 @@ impl Builder<'_> {
     fn free(&mut self, argument: Operand, condition: Term) {
         let is_object = self.terms.is_nonzero(argument.term);
         let targets = self.targets(argument.term);
-        let state = self.load_ghost(&targets, Slot::State);
+        let state = self.state_of(argument.term, &targets);
         if self.may_be_freed(state) {
             self.add_use(UseKind::Release, state, argument, is_object);
         }
         let freed = self.terms.constant(FREED, 8);
         let freed = self.mark(MarkKind::Freed, freed);
+        self.free_choice(argument.term, &targets, freed, condition);
         for target in targets {
             let when = self.terms.and(condition, target.when);
             let is_known = self.kind_of(target.base) == Kind::Heap;

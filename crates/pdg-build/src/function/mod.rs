@@ -92,6 +92,7 @@ struct Builder<'a> {
     /// The guards under which a pointer or an object's state has been used already.
     used_under: FxHashMap<Term, SmallVec<[GuardId; 2]>>,
     frames: PrimaryMap<FrameId, Frame>,
+    expanded: Vec<FunctionId>,
     departures: Vec<(GuardId, Point)>,
     repeats: FxHashMap<(FunctionId, Vec<Term>, Version), Repeat>,
 
@@ -171,6 +172,7 @@ impl<'a> Builder<'a> {
             uses: Vec::new(),
             used_under: FxHashMap::default(),
             frames: PrimaryMap::from_iter([Frame { function: id, call: None }]),
+            expanded: Vec::new(),
             departures: Vec::new(),
             repeats: FxHashMap::default(),
             state: State { guard: GuardId::ENTRY, memory: Version::ENTRY },

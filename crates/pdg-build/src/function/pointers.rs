@@ -4,7 +4,7 @@
 use std::rc::Rc;
 
 use pdg::{Cause, Node, Term, signed};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::Builder;
@@ -77,14 +77,17 @@ pub struct Objects {
     pub by_base: FxHashMap<Term, Object>,
     /// The heap objects, as they were made.
     pub heap: Vec<Term>,
+    /// Freed pointers that choose between objects. Each has a state of its own, so that a second use of the
+    /// same pointer needs no assumption about the choice.
+    pub freed_choices: FxHashSet<Term>,
     targets: FxHashMap<Term, Rc<[Target]>>,
     made: u32,
 }
 
 impl Objects {
-    /// Fixes the pointer's one target, and gives the pointer.
-    pub fn point_to(&mut self, pointer: Term, target: Target) -> Term {
-        self.targets.insert(pointer, Rc::from([target]));
+    /// Fixes the pointer's targets, and gives the pointer.
+    pub fn point_to(&mut self, pointer: Term, targets: &[Target]) -> Term {
+        self.targets.insert(pointer, Rc::from(targets));
         pointer
     }
 }

@@ -60,6 +60,28 @@ impl Builder<'_> {
         self.record(Event::Write { cell: Cell::of(slot), class: Class::plain(false), value, when }, true);
     }
 
+    /// Gives a pointer that chooses between objects a state of its own.
+    pub(super) fn free_choice(&mut self, pointer: Term, targets: &[Target], freed: Term, condition: Term) {
+        let pointer = self.terms.without_offset(pointer);
+        if targets.iter().all(|target| target.base == pointer)
+            || !matches!(self.terms.node(pointer), Node::Select(..) | Node::Result(..))
+        {
+            return;
+        }
+        self.objects.freed_choices.insert(pointer);
+        let is_object = self.terms.is_nonzero(pointer);
+        let when = self.terms.and(condition, is_object);
+        self.record(
+            Event::Write {
+                cell: Cell::of(Slot::State(pointer)),
+                class: Class::plain(false),
+                value: freed,
+                when,
+            },
+            true,
+        );
+    }
+
     /// Fills bytes `start..end` with zeros, which a pointer reads as `null`.
     pub(super) fn zero(&mut self, targets: &[Target], start: i64, end: i64, null: Term, condition: Term) {
         for target in targets {

@@ -6,7 +6,9 @@ use pdg::{Cause, FrameId, GuardId, GuardKind, Mark, MarkKind, Node, Slot, Term, 
 
 use super::Builder;
 use super::escape::FREED;
-use super::pointers::Targets;
+use super::memory::Cell;
+use super::pointers::{Target, Targets};
+use crate::class::Class;
 use crate::program::Code;
 
 /// How many earlier uses of a value are searched for one that always comes first.
@@ -94,12 +96,23 @@ impl Builder<'_> {
     pub(super) fn require_alive(&mut self, operand: Operand, when: Term) -> Targets {
         let targets = self.targets(operand.term);
         if !self.in_trial {
-            let state = self.load_ghost(&targets, Slot::State);
+            let state = self.state_of(operand.term, &targets);
             if self.may_be_freed(state) {
                 self.add_first_use(UseKind::Access, state, operand, when);
             }
         }
         targets
+    }
+
+    /// The state of the object that the pointer points to.
+    pub(super) fn state_of(&mut self, pointer: Term, targets: &[Target]) -> Term {
+        let (state, pointer) = (self.load_ghost(targets, Slot::State), self.terms.without_offset(pointer));
+        if !self.objects.freed_choices.contains(&pointer) {
+            return state;
+        }
+        let own = self.load_cell(Cell::of(Slot::State(pointer)), Class::plain(false));
+        let is_freed = self.terms.equals(own, FREED);
+        self.terms.select(is_freed, own, state)
     }
 
     pub(super) fn may_be_freed(&mut self, state: Term) -> bool {

@@ -233,6 +233,10 @@ impl CallGraph {
         self.callees(function).filter(move |callee| self.precedes(*callee, function))
     }
 
+    pub fn caller_count(&self, function: FunctionId) -> usize {
+        self.facts[function].callers.len()
+    }
+
     pub fn cycle_size(&self, function: FunctionId) -> usize {
         self.facts[function].cycle as usize
     }

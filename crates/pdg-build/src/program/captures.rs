@@ -62,7 +62,7 @@ fn own_captures(symbols: &Symbols, code: Code) -> Own {
         match op {
             Op::Store { value, .. } => own.captured |= of(*value),
             Op::Call(call) => {
-                let callee = code.direct_callee(call).map(|callee| (callee, &symbols.functions[callee]));
+                let callee = code.usual_callee(call).map(|callee| (callee, &symbols.functions[callee]));
                 for (position, parameters) in
                     call.arguments.iter().map(|it| of(*it)).enumerate().filter(|(_, it)| *it != 0)
                 {
@@ -96,7 +96,7 @@ fn derivations(symbols: &Symbols, code: Code) -> Vec<Parameters> {
             Op::Parameter => parameters = Parameters::checked_shl(1, id.as_u32()).unwrap_or(0),
             Op::Load { .. } => {}
             Op::Call(call) => {
-                let model = code.direct_callee(call).and_then(|callee| symbols.functions[callee].model);
+                let model = code.usual_callee(call).and_then(|callee| symbols.functions[callee].model);
                 if let Some(Returns::Argument(position) | Returns::Inside(position)) =
                     model.map(|model| model.returns)
                 {

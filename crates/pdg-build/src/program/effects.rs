@@ -8,6 +8,7 @@ use pdg::FunctionId;
 use rayon::prelude::*;
 
 use super::call_graph::CallGraph;
+use super::captures::Captures;
 use super::symbols::{Code, Entity, Symbols};
 use crate::class::{Class, ClassSet};
 
@@ -21,8 +22,16 @@ pub struct Effect {
     pub never_returns: bool,
     /// A null literal, its own or a callee's, reaches its result.
     pub returns_null: bool,
-    /// Its result is null or an allocation that it keeps no pointer to.
-    pub returns_new: bool,
+    pub new_result: Option<NewResult>,
+}
+
+/// Every result of a function is null, or an allocation that nothing else keeps.
+#[derive(Clone, Copy)]
+pub struct NewResult {
+    /// The last call of an allocator that it can come from.
+    pub allocation: (FunctionId, ir::ValueId),
+    /// It can also be the first argument, as for a function that appends.
+    pub may_be_first: bool,
 }
 
 pub struct Effects {
@@ -30,7 +39,7 @@ pub struct Effects {
 }
 
 impl Effects {
-    pub fn new(symbols: &Symbols, calls: &CallGraph) -> Effects {
+    pub fn new(symbols: &Symbols, calls: &CallGraph, captures: &Captures) -> Effects {
         let mut effects = Effects { of: SecondaryMap::with_capacity(symbols.functions.len()) };
         for (id, function) in &symbols.functions {
             effects.of[id].never_returns =
@@ -47,13 +56,22 @@ impl Effects {
             let mut members: Vec<(FunctionId, Code)> = members.collect();
             members.sort_by_key(|(function, _)| calls.rank(*function));
             for _ in 0..if members.len() > 1 { CYCLE_ROUNDS } else { 1 } {
-                members.iter().for_each(|&(function, code)| effects.update(symbols, calls, function, code));
+                members
+                    .iter()
+                    .for_each(|&(function, code)| effects.update(symbols, calls, captures, function, code));
             }
         }
         effects
     }
 
-    fn update(&mut self, symbols: &Symbols, calls: &CallGraph, function: FunctionId, code: Code) {
+    fn update(
+        &mut self,
+        symbols: &Symbols,
+        calls: &CallGraph,
+        captures: &Captures,
+        function: FunctionId,
+        code: Code,
+    ) {
         let mut writes = self.of[function].writes.clone();
         for more in calls.callees(function).filter_map(|callee| self.of[callee].writes.as_ref()) {
             ClassSet::unite(&mut writes, more);
@@ -71,28 +89,43 @@ impl Effects {
             });
         }
         let never_returns = self.of[function].never_returns || !self.can_return(code);
-        self.of[function] =
-            Effect { writes, never_returns, returns_null, returns_new: self.returns_new(symbols, code) };
+        let new_result = self.new_result(symbols, captures, function, code);
+        self.of[function] = Effect { writes, never_returns, returns_null, new_result };
     }
 
-    fn returns_new(&self, symbols: &Symbols, code: Code) -> bool {
-        let model = |call: &ir::Call| symbols.functions[code.direct_callee(call)?].model;
+    fn new_result(
+        &self,
+        symbols: &Symbols,
+        captures: &Captures,
+        function: FunctionId,
+        code: Code,
+    ) -> Option<NewResult> {
+        let model = |call: &ir::Call| symbols.functions[code.usual_callee(call)?].model;
+        let effect = |call: &ir::Call| self.of[code.usual_callee(call)?].new_result;
         let allocates = |call: &ir::Call| {
-            model(call).is_some_and(|model| {
-                model.allocates && model.allocates_into.is_none() && model.allocates_unless.is_none()
-            }) || code.direct_callee(call).is_some_and(|callee| self.of[callee].returns_new)
+            model(call).is_some_and(|it| {
+                it.allocates && it.allocates_into.is_none() && it.allocates_unless.is_none()
+            }) || effect(call).is_some()
         };
-        let (mut allocations, mut is_other) = (Vec::new(), false);
-        for value in code.returned() {
+        let (mut allocations, mut reuses_first, mut is_other) = (Vec::new(), false, false);
+        let mut pending: Vec<ir::ValueId> = code.returned().filter(|value| code.is_pointer(*value)).collect();
+        while let Some(value) = pending.pop().filter(|_| !is_other) {
             code.for_each_choice(value, |choice| match code.op(choice) {
-                Op::Call(call) if allocates(call) => allocations.push(choice),
+                Op::Call(_) if allocations.contains(&choice) => {}
+                Op::Call(call) if allocates(call) => {
+                    allocations.push(choice);
+                    pending.extend(
+                        call.arguments.first().filter(|_| effect(call).is_some_and(|it| it.may_be_first)),
+                    );
+                }
+                Op::Parameter if choice.as_u32() == 0 => reuses_first = true,
                 Op::Constant(0) | Op::Undefined => {}
                 _ => is_other = true,
             });
         }
-        if is_other || allocations.is_empty() {
-            return false;
-        }
+        let last = *allocations.iter().max().filter(|_| !is_other)?;
+        let of_callee = code.body.call_at(pdg::At::Value(last)).and_then(effect);
+        let allocation = of_callee.map_or((function, last), |result| result.allocation);
         let is_result = |value: ir::ValueId| {
             let mut is_result = false;
             code.for_each_choice(code.body.root_pointer(value), |choice| {
@@ -100,17 +133,22 @@ impl Effects {
             });
             is_result
         };
-        !code.ops().any(|(_, op)| match op {
-            Op::Store { value, .. } => is_result(*value),
-            Op::Call(call)
-                if allocates(call)
-                    || model(call).is_some_and(|it| !it.opaque && it.takes_ownership.is_empty()) =>
-            {
-                false
+        let keeps = |call: &ir::Call, position: usize| match (model(call), code.direct_callee(call)) {
+            (Some(model), _) => model.opaque || model.takes_ownership.contains(position),
+            _ if position == 0 && allocates(call) => false,
+            (_, Some(callee)) if symbols.functions[callee].body.is_some() => {
+                captures.may_keep(callee, position)
             }
-            Op::Call(call) => call.arguments.iter().any(|argument| is_result(*argument)),
+            _ => true,
+        };
+        let is_kept = code.ops().any(|(_, op)| match op {
+            Op::Store { value, .. } => is_result(*value),
+            Op::Call(call) => {
+                call.arguments.iter().enumerate().any(|(n, it)| is_result(*it) && keeps(call, n))
+            }
             _ => false,
-        })
+        });
+        (!is_kept).then_some(NewResult { allocation, may_be_first: reuses_first })
     }
 
     fn can_return(&self, code: Code) -> bool {

@@ -125,6 +125,8 @@ fn resolve(
     mut pending: Vec<Holder>,
     arguments: usize,
 ) -> Option<Candidates> {
+    // A global that holds a function is a hook, and whatever replaces its default does the same job.
+    let is_hook = pending.iter().all(|holder| matches!(holder, Holder::Global(_)));
     let mut seen = FxHashSet::default();
     let mut candidates = Candidates::default();
     while let Some(holder) = pending.pop() {
@@ -132,7 +134,7 @@ fn resolve(
             continue;
         }
         match holder {
-            Holder::Elsewhere => candidates.open = true,
+            Holder::Elsewhere => candidates.open = !is_hook,
             Holder::Function(target) => {
                 let fits = |code: &ir::Function| code.variadic || code.parameters.len() == arguments;
                 if symbols.functions[target].body.is_none_or(|body| fits(body.code)) {

@@ -26,11 +26,12 @@ impl<'p> Program<'p> {
         let (indirect, habits) =
             rayon::join(|| indirect::Targets::new(&symbols), || habits::Habits::new(&symbols));
         let calls = call_graph::CallGraph::new(&symbols, &indirect);
+        let captures = captures::Captures::new(&symbols, &calls);
         let (effects, globals) = rayon::join(
-            || effects::Effects::new(&symbols, &calls),
+            || effects::Effects::new(&symbols, &calls, &captures),
             || globals::Globals::new(&symbols, &calls),
         );
-        let captures = captures::Captures::new(&symbols, &calls);
+
         Program { symbols, indirect, calls, captures, effects, globals, habits }
     }
 }

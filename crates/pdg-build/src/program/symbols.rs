@@ -34,6 +34,8 @@ pub struct Global<'p> {
 struct UnitLinks {
     entities: Vec<Entity>,
     fields: Vec<u32>,
+    /// The function that each of the unit's hooks, a global function pointer, starts with.
+    hooks: FxHashMap<SymbolId, FunctionId>,
 }
 
 pub struct Symbols<'p> {
@@ -124,6 +126,7 @@ impl<'p> Symbols<'p> {
             }
             symbols.units.push(links);
         }
+        symbols.find_hooks();
         let mut fields: Vec<((&str, u32), u32)> = fields.into_iter().collect();
         fields.sort_unstable();
         symbols.extents = vec![None; fields.len()];
@@ -131,6 +134,21 @@ impl<'p> Symbols<'p> {
             symbols.extents[*number as usize] = (owner == next_owner).then(|| next - offset);
         }
         symbols
+    }
+
+    fn find_hooks(&mut self) {
+        for unit in 0..self.units.len() {
+            let default = |(index, entity): (usize, &Entity)| {
+                let Entity::Global(global) = *entity else { return None };
+                let is_pointer = self.variable(global)?.size == u64::from(self.pointer_bits / 8);
+                match self.initial_targets(global).next().filter(|_| is_pointer)? {
+                    Entity::Function(function) => Some((SymbolId::new(index), function)),
+                    Entity::Global(_) => None,
+                }
+            };
+            self.units[unit].hooks =
+                self.units[unit].entities.iter().enumerate().filter_map(default).collect();
+        }
     }
 
     /// Gives the entity of each symbol that the unit defines.
@@ -288,6 +306,14 @@ impl<'a> Code<'a> {
             },
             _ => None,
         }
+    }
+
+    /// The callee, or for a call through a hook its default: whatever replaces that does the same job.
+    pub fn usual_callee(&self, call: &ir::Call) -> Option<FunctionId> {
+        let ir::Callee::Indirect(pointer) = call.callee else { return self.direct_callee(call) };
+        let Op::Load { address, .. } = *self.op(pointer) else { return None };
+        let Op::Address { symbol, offset: 0 } = self.op(address) else { return None };
+        self.links.hooks.get(symbol).copied()
     }
 
     /// The global that an address plainly lies in.

@@ -208,18 +208,18 @@ impl<'q, 'e> Story<'q, 'e> {
             Some(Node::Global(global)) => Some(self.query.engine.pdg.globals[global].name.to_owned()),
             _ => operand(at).map_or_else(|| body.assigned_name(at), |operand| body.expression(operand)),
         };
-        let comes_from = self
-            .exits
-            .first()
-            .map(|(callee, _)| &self.query.engine.pdg.functions[self.query.contexts.all[*callee].function]);
+        let inside = self.stack((context, mark.point));
+        let own = inside
+            .iter()
+            .position(|(context, point)| *context == ContextId::FIRST && point.frame == FrameId::OWN);
+        let comes_from =
+            own.and_then(|own| inside[..own].last().copied()).filter(|inner| self.is_in_user_code(*inner));
         Source {
             kind: mark.kind,
             name,
             callee: body.callee_name(at),
             is_returned: body.is_return(at),
-            comes_from: (comes_from
-                .filter(|callee| callee.body.is_some_and(|body| !body.is_system(At::Entry))))
-            .map(|callee| callee.name.to_owned()),
+            comes_from: comes_from.map(|inner| self.place(inner).function),
         }
     }
 

@@ -6,8 +6,8 @@ use pdg::{Body, FunctionId, MarkKind, Node, Pdg, Point};
 use super::{Moment, Story};
 use crate::context::ContextId;
 
-/// A function that allocates and has this many calls is a general allocator.
-const SHARED_ALLOCATOR_CALLS: usize = 12;
+/// The functions around an allocation are a general allocator if they are called from this many functions.
+const SHARED_ALLOCATOR_CALLS: usize = 8;
 
 pub fn place(pdg: &Pdg, function: FunctionId, point: Point) -> Place {
     let body = pdg.body_at(function, point);
@@ -53,7 +53,8 @@ impl<'e> Story<'_, 'e> {
         self.stack(moment).into_iter().find(|outer| self.is_in_user_code(*outer)).unwrap_or(moment)
     }
 
-    /// An allocator that much of the program shares says nothing about one allocation, so its call stands for it.
+    /// An allocator that much of the program shares says nothing about one allocation, so the reporting
+    /// function's own call stands for it.
     fn allocation_call(&self) -> Moment {
         let stack = self.stack((self.source.0, self.source.1.point));
         let within = stack
@@ -61,13 +62,17 @@ impl<'e> Story<'_, 'e> {
             .copied()
             .take_while(|(context, _)| *context == ContextId::FIRST || !self.query.contexts.is_own(*context));
         let within: Vec<Moment> = within.collect();
-        let is_shared = |&(context, point): &Moment| {
-            let owner = self.query.engine.pdg.owner(self.query.contexts.all[context].function, point);
-            owner.callers.sites().len() >= SHARED_ALLOCATOR_CALLS
+        let calls = |&(context, point): &Moment| {
+            self.query.engine.pdg.owner(self.query.contexts.all[context].function, point).caller_count
         };
-        let outside =
-            within[..within.len() - 1].iter().rposition(is_shared).map_or(0, |position| position + 1);
-        self.in_user_code(within[outside])
+        let outermost = within.len() - 1;
+        self.in_user_code(
+            within[if within[..outermost].iter().map(calls).sum::<usize>() >= SHARED_ALLOCATOR_CALLS {
+                outermost
+            } else {
+                0
+            }],
+        )
     }
 
     /// The initial value of a global is placed at its definition.

@@ -108,8 +108,7 @@ fn callers_decide_a_latent_summary() {
     assert_eq!(cfl, ["get: Latent from null"]);
     check(&source(light, "> 2", "// BUG"));
     assert!(is_kept_as_condition(&source(&heavy, "> 3", ""), "level"));
-    // Known to be wrong: a query does not expand a heavy callee in the guard of a caller's site.
-    check(&source(&heavy, "> 3", "// BUG"));
+    check(&source(&heavy, "> 3", ""));
 }
 
 #[test]
