@@ -1,0 +1,136 @@
+//! How findings are ranked where state is unknown. The pairs cannot show it: their only inputs are integers.
+
+use std::process::Command;
+
+/// The check, line and confidence of each finding in one C file, low ones left out.
+fn default_findings(source: &str) -> Vec<(String, u64, String)> {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.c"), source).unwrap();
+    let arguments = ["analyze", "a.c", "--format", "json"];
+    let output =
+        Command::new(env!("CARGO_BIN_EXE_lf")).args(arguments).current_dir(&folder).output().unwrap();
+    assert_ne!(output.status.code(), Some(2), "{}", String::from_utf8_lossy(&output.stderr));
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let describe = |finding: &serde_json::Value| {
+        let text = |key: &str| finding[key].as_str().unwrap().to_owned();
+        let end = if text("check") == "memory-leak" { "source" } else { "sink" };
+        (text("check"), finding[end]["line"].as_u64().unwrap(), text("confidence"))
+    };
+    let mut findings: Vec<_> = report["findings"].as_array().unwrap().iter().map(describe).collect();
+    findings.sort_by_key(|finding| finding.1);
+    findings
+}
+
+/// The default findings must be the lines marked `// CHECK CONFIDENCE`.
+fn check(source: &str) {
+    let source = format!("#include <stdlib.h>\n{source}");
+    let marked = source.lines().zip(1..).filter_map(|(line, number)| {
+        let (check, confidence) = line.split_once("// ")?.1.split_once(' ')?;
+        Some((check.to_owned(), number, confidence.to_owned()))
+    });
+    assert_eq!(default_findings(&source), marked.collect::<Vec<_>>());
+}
+
+#[test]
+fn a_freed_parameter_needs_no_assumption() {
+    check(
+        "static void finish(int *p) { if (p) free(p); }
+        int used(int *p) { free(p); return *p; } // use-after-free high
+        int used_after_callee(int *p) { finish(p); return *p; } // use-after-free high
+        void twice(int *p) {
+            free(p);
+            free(p); // double-free high
+        }",
+    );
+}
+
+#[test]
+fn an_unknown_reference_count_is_no_evidence() {
+    check(
+        "struct object { int references, size; };
+        static void release(struct object *o) { if (--o->references == 0) free(o); }
+        int size_after(struct object *o) { release(o); return o->size; }",
+    );
+}
+
+#[test]
+fn unlinking_a_node_changes_the_head_that_led_to_it() {
+    check(
+        "struct node { struct node *next, **link; };
+        struct list { struct node *first; };
+        void drain(struct list *list) {
+            struct node *node;
+            while ((node = list->first)) {
+                if (node->next) node->next->link = node->link;
+                *node->link = node->next;
+                free(node);
+            }
+        }",
+    );
+}
+
+#[test]
+fn a_result_is_expected_to_be_null_where_other_callers_test_it() {
+    let source = |others: &str, mark: &str| {
+        format!(
+            "struct item {{ int key, size; struct item *next; }};
+            struct item *find(struct item **list, int key) {{
+                for (struct item *it = *list; it; it = it->next) if (it->key == key) return it;
+                return NULL;
+            }}
+            int one(struct item **list) {{ struct item *it = find(list, 1); return {others}; }}
+            int two(struct item **list) {{ struct item *it = find(list, 2); return {others}; }}
+            int three(struct item **list) {{ return find(list, 3)->size; }} {mark}"
+        )
+    };
+    check(&source("it ? it->size : 0", "// null-deref medium"));
+    check(&source("it->size", ""));
+}
+
+#[test]
+fn a_callee_s_defensive_test_is_no_source() {
+    check(
+        "struct box { int size; };
+        static int *size_of(struct box *box) { return box ? &box->size : NULL; }
+        int size(struct box **boxes) { return *size_of(boxes[1]); }",
+    );
+}
+
+#[test]
+fn a_flag_that_the_callee_may_set_counts_as_the_check() {
+    check(
+        "struct pool { int failed; };
+        void *take(struct pool *pool);
+        static int *make(struct pool *pool) { int *p = take(pool); if (!p) return NULL; return p; }
+        int other(struct pool *pool) { int *p = make(pool); return p ? *p : 0; }
+        int flagged(struct pool *pool) { int *p = make(pool); if (pool->failed) return 0; return *p; }",
+    );
+}
+
+#[test]
+fn an_object_that_a_large_cycle_only_borrows_still_leaks() {
+    let cycle: String = (0..6)
+        .map(|n| {
+            format!("int f{n}(const char *s, int n) {{ return n ? f{}(s, n - 1) : *s; }}\n", (n + 1) % 6)
+        })
+        .collect();
+    check(&format!(
+        "int f1(const char *, int), f2(const char *, int), f3(const char *, int), f4(const char *, int), f5(const char *, int);
+        {cycle}
+        int lose(int n) {{
+            char *s = calloc(1, 1); // memory-leak high
+            return s ? f0(s, n) : 0;
+        }}"
+    ));
+}
+
+#[test]
+fn an_allocator_hook_is_its_default() {
+    check(
+        "void *(*get)(size_t) = malloc;
+        void (*put)(void *) = free;
+        void set_hooks(void *(*g)(size_t), void (*p)(void *)) { get = g; put = p; }
+        int kept(void) { int *p = get(4); put(p); return 0; }
+        int lost(void) { return get(4) != NULL; } // memory-leak high",
+    );
+}
