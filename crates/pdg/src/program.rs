@@ -173,29 +173,33 @@ impl Body<'_> {
         self.code.values[own].ty == ir::Type::Pointer || call.arguments.iter().any(is_variable)
     }
 
-    /// Whether the branch at `at` tests an integer in a member, or in a local that is passed by address, for 0 or 1.
+    /// Whether the branch at `at` tests an integer member for 0 or 1, or tests a local that is passed by address.
     pub fn tests_flag(&self, at: At) -> bool {
         let At::End(block) = at else { return false };
-        let ir::Terminator::Branch { condition: mut tested, .. } = self.code.blocks[block].terminator else {
-            return false;
-        };
-        let is_small = |value: ValueId| matches!(self.code.values[value].op, ir::Op::Constant(0 | 1));
-        loop {
-            tested = match self.code.values[tested].op {
-                ir::Op::Resize(inner) | ir::Op::SignExtend(inner) => inner,
-                ir::Op::Compare(ir::Comparison::Eq | ir::Comparison::Ne, inner, other)
-                | ir::Op::Binary(ir::BinaryOp::Xor, inner, other)
-                    if is_small(other) =>
-                {
-                    inner
-                }
-                ir::Op::Load { address, .. } => {
-                    let is_flag = self.field_of(address).is_some()
-                        || matches!(self.code.values[address].op, ir::Op::Local { .. });
-                    return is_flag && self.code.values[tested].ty != ir::Type::Pointer;
-                }
-                _ => return false,
-            };
+        matches!(self.code.blocks[block].terminator, ir::Terminator::Branch { condition, .. } if self.is_flag(condition, true, 6))
+    }
+
+    fn is_flag(&self, value: ValueId, may_be_member: bool, depth: u32) -> bool {
+        let is_flag =
+            |inner: ValueId, may_be_member: bool| depth > 0 && self.is_flag(inner, may_be_member, depth - 1);
+        match self.code.values[value].op {
+            ir::Op::Resize(inner)
+            | ir::Op::SignExtend(inner)
+            | ir::Op::Binary(ir::BinaryOp::Xor, inner, _) => is_flag(inner, may_be_member),
+            ir::Op::Compare(test, left, right) => {
+                let is_truth_test = matches!(test, ir::Comparison::Eq | ir::Comparison::Ne)
+                    && matches!(self.code.values[right].op, ir::Op::Constant(0 | 1));
+                is_flag(left, may_be_member && is_truth_test) || is_flag(right, false)
+            }
+            // The last operand of `a && b`.
+            ir::Op::Phi(ref entries) if self.code.values[value].ty == ir::Type::Int(1) => {
+                entries.iter().take(8).any(|(_, part)| is_flag(*part, may_be_member))
+            }
+            ir::Op::Load { address, .. } if self.code.values[value].ty != ir::Type::Pointer => {
+                may_be_member && self.field_of(address).is_some()
+                    || matches!(self.code.values[address].op, ir::Op::Local { .. })
+            }
+            _ => false,
         }
     }
 

@@ -209,11 +209,15 @@ impl<'q, 'e> Story<'q, 'e> {
             _ => operand(at).map_or_else(|| body.assigned_name(at), |operand| body.expression(operand)),
         };
         let inside = self.stack((context, mark.point));
-        let own = inside
-            .iter()
-            .position(|(context, point)| *context == ContextId::FIRST && point.frame == FrameId::OWN);
-        let comes_from =
-            own.and_then(|own| inside[..own].last().copied()).filter(|inner| self.is_in_user_code(*inner));
+        let around_sink = self.stack((self.sink.0, self.sink.1.point));
+        let is_shared = |(context, point): &Moment| {
+            around_sink.iter().any(|(own, other)| own == context && other.frame == point.frame)
+        };
+        let comes_from = inside
+            .into_iter()
+            .take_while(|moment| !is_shared(moment))
+            .last()
+            .filter(|inner| self.is_in_user_code(*inner));
         Source {
             kind: mark.kind,
             name,
