@@ -38,6 +38,8 @@ pub struct Function {
 pub struct Parameter {
     /// The pointer stands for a struct of this many bytes, of which the callee gets its own copy.
     pub copied_bytes: Option<u32>,
+    /// The source declares it a pointer or a reference to `const`.
+    pub points_to_const: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -90,6 +90,10 @@ pub enum Primitive {
     StringLength,
     /// `(left, right)`, or with `length`; computed where both strings are constants.
     StringCompare,
+    /// `(string)`; gives the characters of a C++ string, which live until its `StringEnd`.
+    StringCharacters,
+    /// `(string)`
+    StringEnd,
 }
 
 /// For a pointer, taint is that of the bytes it points to.

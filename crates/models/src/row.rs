@@ -62,6 +62,8 @@ const PRIMITIVES: &[(&str, Primitive)] = &[
     ("set-jump", Primitive::SetJump),
     ("string-length", Primitive::StringLength),
     ("string-compare", Primitive::StringCompare),
+    ("string-characters", Primitive::StringCharacters),
+    ("string-end", Primitive::StringEnd),
 ];
 
 /// The last position that [`Arguments`] can tell from the later ones, counted from 1.

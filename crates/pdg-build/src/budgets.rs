@@ -70,5 +70,7 @@ pub const RELAYED_LOAD_STEPS: u32 = 120;
 pub const INDEXED_STORES: u32 = 12;
 /// The most rows of a constant table that a variable index chooses between.
 pub const TABLE_ROWS: u64 = 16;
+/// The results of `c_str` that the end of one string makes dangle.
+pub const CHARACTERS_PER_STRING: usize = 8;
 /// The largest struct that is copied word by word.
 pub const COPIED_BYTES: u64 = 256;

@@ -38,6 +38,8 @@ pub const THOROUGH: Effort = Effort { eager_terms: 700, expanded_terms: 3000, re
 pub const SEARCH_TERMS: usize = 120_000;
 /// A query that the solver gives up on counts as this many of the largest size.
 pub const UNDECIDED_QUERIES: usize = 5;
+/// How often a query is solved again, for a witness in which no two unknown pointers are equal.
+pub const ALIAS_RETRIES: u32 = 3;
 /// The feasible paths to one sink that are tried in one function, while none is of high confidence.
 pub const PATHS_PER_SINK: u32 = 3;
 /// The paths that are tried from one origin, and how many calls deep they go.

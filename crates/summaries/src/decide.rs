@@ -1,12 +1,12 @@
 //! Decides whether one path is feasible. Callees stay free variables until the answer rests on them: an
 //! unsatisfiable answer is final, and a satisfiable one is refined.
 
-use pdg::{Callers, Cargo, Cause, FrameId, GuardId, GuardKind, Node, Port, Term, UseId, UseKind};
+use pdg::{Callers, Cargo, Cause, FrameId, GuardId, GuardKind, Node, Port, Term, Terms, UseId, UseKind};
 use rustc_hash::FxHashSet;
 use solver::{Answer, Solver, Witness};
 
 use crate::Worker;
-use crate::budgets::{Effort, GLANCE, GUARD_DEPTH, THOROUGH, UNDECIDED_QUERIES, WAYSIDE_TERM};
+use crate::budgets::{ALIAS_RETRIES, Effort, GLANCE, GUARD_DEPTH, THOROUGH, UNDECIDED_QUERIES, WAYSIDE_TERM};
 use crate::collect::is_tested;
 use crate::context::{ContextId, Contexts};
 use crate::justify::{Justification, Justifier, Need, is_zero_test};
@@ -109,6 +109,10 @@ impl<'e> Worker<'e, '_> {
                 Answer::Sat(witness) => witness,
                 Answer::Unknown => break,
             };
+            let witness = query.avoid_aliases(witness, &mut condition, |terms, conjuncts| {
+                self.spent += effort.eager_terms;
+                solve(self.solver, terms, conjuncts)
+            });
             let justifier =
                 Justifier { terms: query.terms(), witness: &witness, branches: query.own_branches() };
             let subject = justifier.justify(&Justification::default(), &condition.subject);
@@ -260,6 +264,39 @@ impl<'e> Query<'_, 'e> {
             if is_premise { &mut condition.premise } else { &mut condition.flow }.push(emits);
         }
         condition
+    }
+
+    /// A witness may make two pointers equal merely because that is the shortest way through a comparison. This
+    /// looks for one that does not.
+    fn avoid_aliases(
+        &mut self,
+        mut witness: Witness,
+        condition: &mut Condition,
+        mut solve: impl FnMut(&Terms, &[Term]) -> Answer,
+    ) -> Witness {
+        for _ in 0..if self.engine.check.ends.cargo == Cargo::State { ALIAS_RETRIES } else { 0 } {
+            let justifier =
+                Justifier { terms: self.terms(), witness: &witness, branches: FxHashSet::default() };
+            let needs = justifier.justify(&Justification::default(), &condition.flow).variables;
+            let aliases: Vec<Term> = needs
+                .iter()
+                .filter(|need| self.equates_pointers(need, &witness))
+                .map(|need| need.test)
+                .collect();
+            if aliases.is_empty() {
+                break;
+            }
+            let before = condition.wayside.len();
+            condition.wayside.extend(aliases.into_iter().map(|equal| self.scratch.terms.not(equal)));
+            match solve(self.terms(), &condition.conjuncts()) {
+                Answer::Sat(other) => witness = other,
+                Answer::Unsat | Answer::Unknown => {
+                    condition.wayside.truncate(before);
+                    break;
+                }
+            }
+        }
+        witness
     }
 
     fn add_non_null_facts(

@@ -37,7 +37,8 @@ impl Query<'_, '_> {
         reliance.reach = self.count(&reach, &flow, &mut reliance.shared);
         let is_from_loop =
             |need: &Need| matches!(self.terms().node(need.variable), Node::Unknown(Cause::Loop, _));
-        reliance.rests_on_counter |= verdict.subject.variables.iter().any(is_from_loop);
+        let is_null = self.engine.check.ends.cargo == Cargo::Null;
+        reliance.rests_on_counter |= is_null && verdict.subject.variables.iter().any(is_from_loop);
         let nulls = self.unknown_nulls(&verdict.flow, witness);
         reliance.rests_on_defence = !(hopeful && self.effort == SKETCH)
             && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
@@ -96,7 +97,7 @@ impl Query<'_, '_> {
         assumed
     }
 
-    fn equates_pointers(&self, need: &Need, witness: &Witness) -> bool {
+    pub fn equates_pointers(&self, need: &Need, witness: &Witness) -> bool {
         let terms = self.terms();
         let is_variable = |term: Term| terms.value_of(term).is_none();
         matches!(terms.node(need.test), Node::Compare(Relation::Equal, left, right)

@@ -140,6 +140,16 @@ impl MetadataReader {
         })
     }
 
+    /// The declared types of a function's parameters, with `this`.
+    pub fn parameter_types(self, subprogram: Metadata) -> Vec<Metadata> {
+        let list = self.child(subprogram, 4).and_then(|ty| self.operand(ty, BASE_TYPE)?.as_node());
+        // The result comes first, and a null stands for `...`.
+        let types = list.into_iter().flat_map(|list| {
+            (1..list.node_operand_count()).filter_map(move |index| list.node_operand(index))
+        });
+        types.map(Value::metadata).collect()
+    }
+
     /// The text form of a location expression, which the C API gives no other way to read.
     pub fn expression_text(self, expression: Metadata) -> String {
         // SAFETY: the value is live; the message is a C string that is ours to free.

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::Tables;
 use super::builder::{Builder, Built};
+use super::debug_types::DebugTypes;
 use crate::llvm::{Block, Opcode, Type, Value};
 
 /// The scalars that stand for one LLVM value.
@@ -124,13 +125,17 @@ impl Body<'_> {
     }
 
     fn parameters(&mut self, function: Value) -> Vec<ir::Parameter> {
-        let mut parameters = Vec::with_capacity(function.parameter_count() as usize);
+        let count = function.parameter_count() as usize;
+        let types = DebugTypes::new(self.tables.metadata);
+        let consts = function.subprogram().map(|it| types.const_parameters(it, count)).unwrap_or_default();
+        let mut parameters = Vec::with_capacity(count);
         for index in 0..function.parameter_count() {
             let parameter = function.parameter(index);
             let scalars = self.each_leaf(parameter.ty(), Builder::parameter);
             let copied_bytes =
                 function.copied_type(index).and_then(|ty| self.tables.layout.stride(ty).try_into().ok());
-            parameters.extend(scalars.iter().map(|_| ir::Parameter { copied_bytes }));
+            let points_to_const = consts.get(index as usize) == Some(&true);
+            parameters.extend(scalars.iter().map(|_| ir::Parameter { copied_bytes, points_to_const }));
             self.lowered.insert(parameter, scalars);
         }
         parameters

@@ -17,6 +17,7 @@ mod tag {
     pub const UNION: u16 = 0x17;
     pub const BASE_CLASS: u16 = 0x1c;
     pub const MEMBER_POINTER: u16 = 0x1f;
+    pub const CONST: u16 = 0x26;
     pub const RVALUE_REFERENCE: u16 = 0x42;
 }
 
@@ -104,6 +105,26 @@ impl DebugTypes {
             self.descend(ty, offset, DEEPEST_TYPE, &mut path);
         }
         path
+    }
+
+    /// For each of a function's `count` parameters, whether it points to `const`. None does where structs
+    /// that are passed by value leave it unclear which parameter has which type.
+    pub fn const_parameters(self, subprogram: Metadata, count: usize) -> Vec<bool> {
+        let types = self.metadata.parameter_types(subprogram);
+        let types: Vec<Option<Bare>> = types.into_iter().map(|ty| self.bare(ty)).collect();
+        if types.len() != count || types.iter().flatten().any(|ty| ty.is_record()) {
+            return vec![false; count];
+        }
+        let base = |node: &Metadata| self.metadata.base_type(*node);
+        let points_to_const = |pointer: Bare| {
+            std::iter::successors(base(&pointer.node).filter(|_| pointer.is_pointer()), |node| {
+                node.is_derived_type().then(|| base(node))?
+            })
+            .take(DEEPEST_TYPE)
+            .take_while(|&node| node.is_derived_type() && !Bare { node, typedef: None }.is_pointer())
+            .any(|node| node.tag() == tag::CONST)
+        };
+        types.into_iter().map(|ty| ty.is_some_and(points_to_const)).collect()
     }
 
     /// True if a pointer starts at `offset`.

@@ -13,6 +13,7 @@ use super::{Arrival, Builder, Outcome, Values};
 use crate::budgets::{EXPANDED_DEPTH, EXPANDED_SIZE, SMALL_CYCLE};
 use crate::class::Class;
 use crate::loops::Nest;
+use crate::program::NewResult;
 
 /// A call whose arguments are evaluated.
 pub struct Invocation {
@@ -165,24 +166,31 @@ impl<'a> Builder<'a> {
 
     fn call_function(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
         let mut outcome = self.follow_call(callee, invocation);
-        if let Some(normal) = &mut outcome.normal
+        let program = &self.world.program;
+        let new = program.effects.of[callee].new_result;
+        let is_new = match new {
+            Some(new) => !new.may_be_first,
+            None => {
+                program.symbols.functions[callee].model.is_none() && program.ownership.gives_result(callee)
+            }
+        };
+        if let Some(normal) = outcome.normal.as_mut().filter(|_| is_new)
             && let [result] = normal.values[..]
-            && let Some(new) =
-                self.world.program.effects.of[callee].new_result.filter(|new| !new.may_be_first)
         {
             self.state = normal.state;
-            normal.values[0] = self.as_new_object(result, callee, new.allocation);
+            normal.values[0] = self.as_new_object(result, callee, new);
             normal.state = self.state;
         }
         outcome
     }
 
-    /// The result of a callee that only returns new objects, where its graph has lost track of which.
+    /// The result of a callee that only returns new objects, where its graph has lost track of which. Without
+    /// `new`, the call itself stands for the allocation.
     fn as_new_object(
         &mut self,
         result: Term,
         callee: FunctionId,
-        (allocator, allocation): (FunctionId, ValueId),
+        new: Option<NewResult>,
     ) -> Term {
         let targets = if self.may_be_pointer(result) { self.all_targets(result) } else { Targets::new() };
         let (unknown, mut known): (Targets, Targets) =
@@ -198,14 +206,16 @@ impl<'a> Builder<'a> {
         let exists = self.terms.is_nonzero(result);
         let when = self.terms.and(is_unknown, exists);
         let call = self.point;
-        let mut frame = self.frames.push(Frame { function: callee, call: Some(call) });
-        if allocator != callee {
-            frame = self.frames.push(Frame {
-                function: allocator,
-                call: Some(pdg::Point { frame, at: pdg::At::Entry, ..call }),
-            });
+        if let Some(NewResult { call: inner, allocation: (allocator, allocation), .. }) = new {
+            let mut frame = self.frames.push(Frame { function: callee, call: Some(call) });
+            if allocator != callee {
+                frame = self.frames.push(Frame {
+                    function: allocator,
+                    call: Some(pdg::Point { frame, at: pdg::At::Value(inner), ..call }),
+                });
+            }
+            self.point = pdg::Point { frame, at: pdg::At::Value(allocation), ..call };
         }
-        self.point = pdg::Point { frame, at: pdg::At::Value(allocation), ..call };
         let object = self.new_heap_object(None, when);
         self.point = call;
         let whole = self.all_targets(object);
@@ -291,7 +301,9 @@ impl<'a> Builder<'a> {
             let mut targets = self.targets(argument.term);
             for target in &targets {
                 self.expose(target.base);
-                if self.world.program.captures.may_keep(callee, position) {
+                let program = &self.world.program;
+                if program.captures.may_keep(callee, position) && !program.ownership.is_lent(callee, position)
+                {
                     self.escape_here(target.base, target.when);
                 } else {
                     self.escape_contents_here(target.base, target.when);

@@ -311,6 +311,18 @@ impl Builder<'_> {
         self.is_nameable(draft, base).then_some(base)
     }
 
+    /// Whether the object is a parameter's that stays the caller's, though it seems to escape `when` so.
+    fn is_borrowed(&self, base: Term, when: Option<Term>) -> bool {
+        let Node::Input(input) = self.terms.node(base) else { return false };
+        let Port::Parameter(position) = self.inputs[input].0.port else { return false };
+        let (program, position) = (&self.world.program, position as usize);
+        // A condition on the inputs alone may be a flag that tells whether to take it over.
+        let is_exact =
+            when.is_some_and(|when| when != Term::TRUE && !self.terms.traits(when).any(Traits::UNKNOWN));
+        program.captures.borrows(self.id, position)
+            || !is_exact && program.ownership.is_lent(self.id, position)
+    }
+
     /// What callers cannot see being stored or freed escapes.
     fn export_escapes(&mut self, draft: &mut Draft, exported: &FxHashSet<Cell>) {
         let mut bases: Vec<Term> = self.objects.by_base.keys().copied().collect();
@@ -343,7 +355,8 @@ impl Builder<'_> {
             };
             let object = &self.objects.by_base[&base];
             let contents = object.contents_escape.filter(|_| object.escapes != Some(Term::TRUE));
-            for (when, contents_only) in [(object.escapes, named != base), (contents, true)] {
+            let stays = named != base || self.is_borrowed(base, object.escapes);
+            for (when, contents_only) in [(object.escapes, stays), (contents, true)] {
                 let Some(mut when) = when else { continue };
                 if self.terms.weight(when) > RETURNS_WEIGHT || draft.effects.escapes.len() > EXPORTED_RANGES {
                     when = Term::TRUE;

@@ -100,6 +100,8 @@ impl Builder<'_> {
             Some(Primitive::Zero) => self.fill(call.term(0)?, length),
             Some(Primitive::DynamicCast) => return Some(self.dynamic_cast(call.term(0)?, call.term(2)?)),
             Some(Primitive::SetJump) => return Some(self.set_jump(self.bits_of(call.result))),
+            Some(Primitive::StringCharacters) => return self.string_characters(call.term(0)?),
+            Some(Primitive::StringEnd) => self.end_string(call.term(0)?),
             Some(Primitive::StringLength) => {
                 let (texts, bits) = (self.constant_strings(call.term(0)?)?, self.bits_of(call.result));
                 return self.for_each_string(&texts, |builder, text| {
@@ -369,7 +371,8 @@ impl Builder<'_> {
         if call.result != Type::Pointer {
             return Some(self.carry(result?, taint));
         }
-        if !matches!(model.returns, Returns::Argument(_) | Returns::Inside(_)) {
+        let is_own_object = !matches!(model.returns, Returns::Argument(_) | Returns::Inside(_));
+        if is_own_object || model.primitive == Some(Primitive::StringCharacters) {
             let targets = self.targets(result?);
             self.add_taint(&targets, taint);
         }

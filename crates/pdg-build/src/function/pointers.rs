@@ -80,6 +80,8 @@ pub struct Objects {
     /// Freed pointers that choose between objects. Each has a state of its own, so that a second use of the
     /// same pointer needs no assumption about the choice.
     pub freed_choices: FxHashSet<Term>,
+    /// By the base and offset of a local string, the objects that stand for its characters.
+    pub characters: FxHashMap<(Term, i64), Vec<Term>>,
     targets: FxHashMap<Term, Rc<[Target]>>,
     made: u32,
 }

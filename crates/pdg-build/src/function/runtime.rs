@@ -1,17 +1,39 @@
-//! What the language runtimes do: exceptions, `dynamic_cast` and `setjmp`.
+//! What the language runtimes do: exceptions, `dynamic_cast`, `setjmp` and the buffers of strings.
 
 use ir::SymbolId;
 use models::{Model, Primitive};
-use pdg::{Cause, GlobalId, MarkKind, Node, Term};
+use pdg::{Cause, GlobalId, MarkKind, Node, Slot, Term};
 
 use super::call::Invocation;
+use super::escape::FREED;
 use super::memory::Forgetting;
-use super::pointers::{Target, Targets};
+use super::pointers::{Kind, Target, Targets};
 use super::{Arrival, Builder, Outcome, Values};
+use crate::budgets::CHARACTERS_PER_STRING;
 use crate::class::Class;
 use crate::program::{Code, Entity};
 
 impl Builder<'_> {
+    /// The characters of a local string are an object of their own, since the stack has no state that could
+    /// be freed. Those of any other string share the fate of the object that holds it.
+    pub(super) fn string_characters(&mut self, string: Term) -> Option<Term> {
+        let [place] = self.targets(string)[..] else { return None };
+        (self.kind_of(place.base) == Kind::Stack && place.index.is_none() && !self.in_trial).then(|| {
+            let characters = self.new_object(Kind::Opaque, None);
+            self.objects.characters.entry((place.base, place.offset)).or_default().push(characters);
+            characters
+        })
+    }
+
+    pub(super) fn end_string(&mut self, string: Term) {
+        let [place] = self.targets(string)[..] else { return };
+        let Some(all) = self.objects.characters.get(&(place.base, place.offset)) else { return };
+        let recent: Values = all.iter().rev().take(CHARACTERS_PER_STRING).copied().collect();
+        let freed = self.terms.constant(FREED, 8);
+        let freed = self.mark(MarkKind::Freed, freed);
+        recent.into_iter().for_each(|characters| self.store_ghost(characters, Slot::State, freed, Term::TRUE));
+    }
+
     fn exception_type_place(&mut self) -> Targets {
         let place = self.address_of(Entity::Global(self.world.program.symbols.exception), 0);
         self.all_targets(place)

@@ -13,14 +13,26 @@ use super::symbols::{Code, Symbols};
 /// A bit for each of the first parameters; the later ones count as captured.
 type Parameters = u32;
 
-pub struct Captures(SecondaryMap<FunctionId, Parameters>);
+pub struct Captures {
+    possible: SecondaryMap<FunctionId, Parameters>,
+    /// Pointers to `const` that no instruction plainly keeps. Whatever else the function does with them, such as
+    /// to pass them to a callback, it does not take them over.
+    borrowed: SecondaryMap<FunctionId, Parameters>,
+}
 
 #[derive(Default)]
 struct Own {
-    captured: Parameters,
+    /// Freed, or stored outside the function's own frame.
+    plainly_kept: Parameters,
+    /// Stored in a local, or passed to unknown code.
+    lost_sight_of: Parameters,
+    returned: Parameters,
     /// Parameters that are passed on, with the callee and the position.
     passed: Vec<(Parameters, FunctionId, usize)>,
 }
+
+/// For each function, the callers that pass their own parameters to it, with the position.
+type Passes = SecondaryMap<FunctionId, Vec<(FunctionId, Parameters, usize)>>;
 
 impl Captures {
     pub fn new(symbols: &Symbols, calls: &CallGraph) -> Captures {
@@ -29,47 +41,71 @@ impl Captures {
                 symbols.code(function).map(|code| own_captures(symbols, code)).unwrap_or_default()
             })
             .collect();
-        let mut captures = Captures(SecondaryMap::with_capacity(symbols.functions.len()));
-        let mut passes: SecondaryMap<FunctionId, Vec<(FunctionId, Parameters, usize)>> = SecondaryMap::new();
+        let (mut possible, mut plain) = (SecondaryMap::new(), SecondaryMap::new());
+        let mut passes = Passes::new();
         for (&caller, own) in calls.order.iter().zip(&own) {
-            captures.0[caller] = own.captured;
+            possible[caller] = own.plainly_kept | own.lost_sight_of | own.returned;
+            plain[caller] = own.plainly_kept;
             own.passed.iter().for_each(|&(parameters, callee, position)| {
                 passes[callee].push((caller, parameters, position))
             });
         }
-        let mut pending = calls.order.clone();
-        while let Some(callee) = pending.pop() {
-            for &(caller, parameters, position) in &passes[callee] {
-                if captures.may_keep(callee, position) && parameters & !captures.0[caller] != 0 {
-                    captures.0[caller] |= parameters;
-                    pending.push(caller);
-                }
-            }
+        spread_to_callers(&mut possible, &passes, &calls.order);
+        spread_to_callers(&mut plain, &passes, &calls.order);
+        let mut borrowed = SecondaryMap::new();
+        for (&function, own) in calls.order.iter().zip(&own) {
+            let declared =
+                symbols.functions[function].body.into_iter().flat_map(|body| &body.code.parameters);
+            let consts =
+                declared.zip(0..Parameters::BITS).map(|(it, n)| Parameters::from(it.points_to_const) << n);
+            borrowed[function] = consts.sum::<Parameters>() & !plain[function] & !own.returned;
         }
-        captures
+        Captures { possible, borrowed }
     }
 
     pub fn may_keep(&self, function: FunctionId, position: usize) -> bool {
-        position >= Parameters::BITS as usize || self.0[function] >> position & 1 == 1
+        contains(self.possible[function] & !self.borrowed[function], position)
+    }
+
+    pub fn borrows(&self, function: FunctionId, position: usize) -> bool {
+        !contains(!self.borrowed[function], position)
+    }
+}
+
+fn contains(parameters: Parameters, position: usize) -> bool {
+    position >= Parameters::BITS as usize || parameters >> position & 1 == 1
+}
+
+fn spread_to_callers(kept: &mut SecondaryMap<FunctionId, Parameters>, passes: &Passes, all: &[FunctionId]) {
+    let mut pending = all.to_vec();
+    while let Some(callee) = pending.pop() {
+        for &(caller, parameters, position) in &passes[callee] {
+            if contains(kept[callee], position) && parameters & !kept[caller] != 0 {
+                kept[caller] |= parameters;
+                pending.push(caller);
+            }
+        }
     }
 }
 
 fn own_captures(symbols: &Symbols, code: Code) -> Own {
     let derived = derivations(symbols, code);
     let of = |value: ValueId| derived[value.index()];
-    let mut own = Own { captured: code.returned().fold(0, |all, value| all | of(value)), passed: Vec::new() };
+    let mut own = Own { returned: code.returned().fold(0, |all, value| all | of(value)), ..Own::default() };
     for (_, op) in code.ops() {
-        match op {
-            Op::Store { value, .. } => own.captured |= of(*value),
-            Op::Call(call) => {
+        match *op {
+            Op::Store { address, value } if is_variable(code, address) => own.lost_sight_of |= of(value),
+            Op::Store { value, .. } => own.plainly_kept |= of(value),
+            Op::Call(ref call) => {
                 let callee = code.usual_callee(call).map(|callee| (callee, &symbols.functions[callee]));
                 for (position, parameters) in
                     call.arguments.iter().map(|it| of(*it)).enumerate().filter(|(_, it)| *it != 0)
                 {
                     match callee.map(|(id, callee)| (id, callee.body, callee.model)) {
                         Some((callee, Some(_), _)) => own.passed.push((parameters, callee, position)),
-                        Some((_, _, Some(model))) if !keeps(model, position) => {}
-                        _ => own.captured |= parameters,
+                        Some((_, _, Some(model))) if keeps(model, position) => own.plainly_kept |= parameters,
+                        Some((_, _, Some(model))) if !model.opaque => {}
+                        _ => own.lost_sight_of |= parameters,
                     }
                 }
             }
@@ -79,9 +115,13 @@ fn own_captures(symbols: &Symbols, code: Code) -> Own {
     own
 }
 
+/// A local that is no struct: one of those is often filled in and then copied into a table.
+fn is_variable(code: Code, address: ValueId) -> bool {
+    matches!(code.op(address), Op::Local { .. })
+}
+
 fn keeps(model: &models::Model, position: usize) -> bool {
-    model.opaque
-        || model.frees.contains(position)
+    model.frees.contains(position)
         || model.takes_ownership.contains(position)
         || model.reallocates == Some(position)
 }

@@ -28,7 +28,8 @@ pub struct Effect {
 /// Every result of a function is null, or an allocation that nothing else keeps.
 #[derive(Clone, Copy)]
 pub struct NewResult {
-    /// The last call of an allocator that it can come from.
+    /// The last call of its own that it can come from, and the call of an allocator that this leads to.
+    pub call: ir::ValueId,
     pub allocation: (FunctionId, ir::ValueId),
     /// It can also be the first argument, as for a function that appends.
     pub may_be_first: bool,
@@ -148,7 +149,7 @@ impl Effects {
             }
             _ => false,
         });
-        (!is_kept).then_some(NewResult { allocation, may_be_first: reuses_first })
+        (!is_kept).then_some(NewResult { call: last, allocation, may_be_first: reuses_first })
     }
 
     fn can_return(&self, code: Code) -> bool {

@@ -6,8 +6,10 @@ mod effects;
 mod globals;
 mod habits;
 mod indirect;
+mod ownership;
 mod symbols;
 
+pub use effects::NewResult;
 pub use symbols::{Code, Entity};
 
 pub struct Program<'p> {
@@ -18,6 +20,7 @@ pub struct Program<'p> {
     pub effects: effects::Effects,
     pub globals: globals::Globals,
     pub habits: habits::Habits<'p>,
+    pub ownership: ownership::Ownership,
 }
 
 impl<'p> Program<'p> {
@@ -25,13 +28,16 @@ impl<'p> Program<'p> {
         let symbols = symbols::Symbols::new(program, models);
         let (indirect, habits) =
             rayon::join(|| indirect::Targets::new(&symbols), || habits::Habits::new(&symbols));
-        let calls = call_graph::CallGraph::new(&symbols, &indirect);
+        let (calls, ownership) = rayon::join(
+            || call_graph::CallGraph::new(&symbols, &indirect),
+            || ownership::Ownership::new(&symbols),
+        );
         let captures = captures::Captures::new(&symbols, &calls);
         let (effects, globals) = rayon::join(
             || effects::Effects::new(&symbols, &calls, &captures),
             || globals::Globals::new(&symbols, &calls),
         );
 
-        Program { symbols, indirect, calls, captures, effects, globals, habits }
+        Program { symbols, indirect, calls, captures, effects, globals, habits, ownership }
     }
 }
