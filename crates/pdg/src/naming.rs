@@ -50,7 +50,7 @@ impl Body<'_> {
     /// The name of what the call at `at` calls.
     pub fn callee_name(&self, at: At) -> Option<String> {
         match self.call_at(at)?.callee {
-            Callee::Direct(symbol) => Some(self.symbol_name(symbol).trim_start_matches("llvm.").to_owned()),
+            Callee::Direct(symbol) => Some(short_name(self.symbol_name(symbol))),
             Callee::Indirect(pointer) => self.expression(pointer),
             Callee::Assembly => None,
         }
@@ -228,4 +228,21 @@ fn sign(op: BinaryOp) -> &'static str {
         BinaryOp::Shl => "<<",
         BinaryOp::LShr | BinaryOp::AShr => ">>",
     }
+}
+
+/// A name without LLVM's prefix, and for the C++ library without inline namespaces and template arguments.
+fn short_name(name: &str) -> String {
+    if !name.starts_with("std::") {
+        return name.trim_start_matches("llvm.").to_owned();
+    }
+    // The angle brackets of an operator's name enclose nothing.
+    let (scope, operator) = name.split_at(name.find("::operator").unwrap_or(name.len()));
+    let mut depth = 0_u32;
+    let outside = scope.chars().filter(|&letter| {
+        depth += u32::from(letter == '<');
+        let is_outside = depth == 0;
+        depth = depth.saturating_sub(u32::from(letter == '>'));
+        is_outside
+    });
+    outside.collect::<String>().replace("::__cxx11", "").replace("::__1", "") + operator
 }

@@ -170,11 +170,19 @@ impl<'e> Query<'_, 'e> {
         any
     }
 
-    /// When the callee takes this input to a sink.
+    /// When the callee takes this input to a sink, or ends the program first.
     fn faults_in(&mut self, context: ContextId, site: SiteId, input: InputId) -> Term {
         let callee = self.contexts.callee(self.engine.pdg, context, site);
         self.callee_fact(callee, Fact::Faults(input), |query| match query.summaries(callee).of_input(input) {
-            Some(summary) => query.faults_at(callee, summary, summary.tails.iter()),
+            Some(summary) => {
+                let faults = query.faults_at(callee, summary, summary.tails.iter());
+                if faults == Term::TRUE || query.is_full() {
+                    return faults;
+                }
+                let ends = query.guard(callee, query.graph(callee).exit);
+                let stops = query.scratch.terms.not(ends);
+                query.scratch.terms.or(faults, stops)
+            }
             None => Term::FALSE,
         })
     }

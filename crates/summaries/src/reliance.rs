@@ -37,8 +37,13 @@ impl Query<'_, '_> {
         reliance.reach = self.count(&reach, &flow, &mut reliance.shared);
         let is_from_loop =
             |need: &Need| matches!(self.terms().node(need.variable), Node::Unknown(Cause::Loop, _));
-        let is_null = self.engine.check.ends.cargo == Cargo::Null;
-        reliance.rests_on_counter |= is_null && verdict.subject.variables.iter().any(is_from_loop);
+        if verdict.subject.variables.iter().any(is_from_loop) {
+            match self.engine.check.ends.cargo {
+                Cargo::Null => reliance.rests_on_counter = true,
+                // The pointer that is freed may be null after the loop, and then there is no object.
+                Cargo::State | Cargo::Taint => reliance.shared += 1,
+            }
+        }
         let nulls = self.unknown_nulls(&verdict.flow, witness);
         reliance.rests_on_defence = !(hopeful && self.effort == SKETCH)
             && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {

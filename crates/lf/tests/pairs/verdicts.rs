@@ -48,11 +48,6 @@ const KNOWN_WRONG: &[(&str, &str, &str)] = &[
         "misses vector_of_raw_pointers.cpp:14",
         "a pointer that goes into a vector counts as handed on",
     ),
-    (
-        "uaf/c_str_of_destroyed_string.cpp",
-        "misses c_str_of_destroyed_string.cpp:16",
-        "the model of `std::string` has no heap buffer",
-    ),
 ];
 
 /// One pair in this many is also captured from gcc. `scripts/run-cases --capture` takes them all.

@@ -186,12 +186,7 @@ impl<'a> Builder<'a> {
 
     /// The result of a callee that only returns new objects, where its graph has lost track of which. Without
     /// `new`, the call itself stands for the allocation.
-    fn as_new_object(
-        &mut self,
-        result: Term,
-        callee: FunctionId,
-        new: Option<NewResult>,
-    ) -> Term {
+    fn as_new_object(&mut self, result: Term, callee: FunctionId, new: Option<NewResult>) -> Term {
         let targets = if self.may_be_pointer(result) { self.all_targets(result) } else { Targets::new() };
         let (unknown, mut known): (Targets, Targets) =
             targets.into_iter().partition(|it| self.kind_of(it.base) == Kind::Opaque);

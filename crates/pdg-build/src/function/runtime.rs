@@ -31,7 +31,9 @@ impl Builder<'_> {
         let recent: Values = all.iter().rev().take(CHARACTERS_PER_STRING).copied().collect();
         let freed = self.terms.constant(FREED, 8);
         let freed = self.mark(MarkKind::Freed, freed);
-        recent.into_iter().for_each(|characters| self.store_ghost(characters, Slot::State, freed, Term::TRUE));
+        recent
+            .into_iter()
+            .for_each(|characters| self.store_ghost(characters, Slot::State, freed, Term::TRUE));
     }
 
     fn exception_type_place(&mut self) -> Targets {

@@ -114,6 +114,14 @@ impl Usage {
                 _ => {}
             }
         }
+        // To return `&p->member` is to trust `p`.
+        for member in code.returned() {
+            code.for_each_choice(member, |choice| {
+                if let Op::Offset { base, field: Some(_), bytes: 1.. } = *code.op(choice) {
+                    note(&mut dereferenced, code.body.root_pointer(base));
+                }
+            });
+        }
         Usage { tested, dereferenced }
     }
 

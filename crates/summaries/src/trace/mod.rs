@@ -208,6 +208,8 @@ impl<'q, 'e> Story<'q, 'e> {
             Some(Node::Global(global)) => Some(self.query.engine.pdg.globals[global].name.to_owned()),
             _ => operand(at).map_or_else(|| body.assigned_name(at), |operand| body.expression(operand)),
         };
+        // A destructor gets the address of a variable, and frees what that holds.
+        let name = name.filter(|name| mark.kind != MarkKind::Freed || !name.starts_with('&'));
         let inside = self.stack((context, mark.point));
         let around_sink = self.stack((self.sink.0, self.sink.1.point));
         let is_shared = |(context, point): &Moment| {
