@@ -90,7 +90,7 @@ pub enum Primitive {
     StringLength,
     /// `(left, right)`, or with `length`; computed where both strings are constants.
     StringCompare,
-    /// `(string)`; gives the characters of a C++ string, which live until its `StringEnd`.
+    /// `(string)`; gives the characters of a C++ string, or a view of them, which live until its `StringEnd`.
     StringCharacters,
     /// `(string)`
     StringEnd,

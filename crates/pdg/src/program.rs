@@ -173,7 +173,8 @@ impl Body<'_> {
         self.code.values[own].ty == ir::Type::Pointer || call.arguments.iter().any(is_variable)
     }
 
-    /// Whether the branch at `at` tests an integer member for 0 or 1, or tests a local that is passed by address.
+    /// Whether the branch at `at` tests an integer member for 0 or 1, a local that is passed by address, or
+    /// what a call points to, such as `errno`.
     pub fn tests_flag(&self, at: At) -> bool {
         let At::End(block) = at else { return false };
         matches!(self.code.blocks[block].terminator, ir::Terminator::Branch { condition, .. } if self.is_flag(condition, true, 6))
@@ -197,7 +198,7 @@ impl Body<'_> {
             }
             ir::Op::Load { address, .. } if self.code.values[value].ty != ir::Type::Pointer => {
                 may_be_member && self.field_of(address).is_some()
-                    || matches!(self.code.values[address].op, ir::Op::Local { .. })
+                    || matches!(self.code.values[address].op, ir::Op::Local { .. } | ir::Op::Call(_))
             }
             _ => false,
         }

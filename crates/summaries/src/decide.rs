@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use solver::{Answer, Solver, Witness};
 
 use crate::Worker;
-use crate::budgets::{ALIAS_RETRIES, Effort, GLANCE, GUARD_DEPTH, THOROUGH, UNDECIDED_QUERIES, WAYSIDE_TERM};
+use crate::budgets::{ALIAS_RETRIES, Effort, GLANCE, GUARD_DEPTH, SKETCH, THOROUGH, UNDECIDED_QUERIES, WAYSIDE_TERM};
 use crate::collect::is_tested;
 use crate::context::{ContextId, Contexts};
 use crate::justify::{Justification, Justifier, Need, is_zero_test};
@@ -79,7 +79,9 @@ impl<'e> Worker<'e, '_> {
     /// Whether the path so far can be feasible, at a first glance.
     pub(crate) fn may_be_feasible(&mut self, path: &mut Path<'e>) -> bool {
         self.found.counts.paths_tried += 1;
-        let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, GLANCE);
+        // The first call has the most paths below it.
+        let effort = if path.legs.len() == 1 { SKETCH } else { GLANCE };
+        let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, effort);
         let conjuncts = query.condition(&path.legs).conjuncts();
         self.spent += query.size();
         !matches!(self.solver.glance(query.terms(), &conjuncts), Answer::Unsat)

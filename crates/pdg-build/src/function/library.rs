@@ -33,7 +33,11 @@ impl Builder<'_> {
         if let Some(taint) = taint {
             result = self.spread_taint(model, call, taint, result);
         }
-        let values: Values = result.into_iter().collect();
+        let mut values: Values = result.into_iter().collect();
+        if model.primitive == Some(Primitive::StringCharacters) && call.result != Type::Pointer {
+            // A view, whose length comes first.
+            values.insert(0, self.terms.unknown(Cause::External, self.bits_of(call.result)));
+        }
         if let Some(key) = key {
             self.repeats.insert(key, Repeat { guard: self.state.guard, values: values.clone() });
         }

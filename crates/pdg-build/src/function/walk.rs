@@ -170,8 +170,14 @@ impl<'a> Builder<'a> {
                     walk.rounds.last().is_some_and(|round| !walk.nest.contains(round.index, block))
                 };
                 let ways = [(true, leaves(then)), (false, leaves(otherwise))];
-                if ways.iter().any(|(_, ends_loop)| *ends_loop) && self.terms.value_of(condition).is_some() {
-                    walk.note_decided_exit(tested);
+                if ways.iter().any(|(_, ends_loop)| *ends_loop) {
+                    // The test of `a && b` is a choice between false and `b`.
+                    let code = walk.code;
+                    code.for_each_choice(tested, |test| {
+                        if walk.values[test.index()].is_some_and(|it| self.terms.value_of(it).is_some()) {
+                            walk.note_decided_exit(test);
+                        }
+                    });
                 }
                 let kinds = ways.map(|(taken, ends_loop)| GuardKind::Branch { point, taken, ends_loop });
                 let guards = self.guards.split(&mut self.terms, self.state.guard, condition, kinds);
