@@ -18,7 +18,7 @@ impl Assumptions {
     }
 }
 
-/// How the rest of the program treats the result or field that the value comes from.
+/// How the rest of the program treats the result that the value comes from.
 #[derive(Clone, Copy, Debug)]
 pub struct Precedent<'a> {
     pub name: &'a str,
@@ -65,8 +65,8 @@ pub struct Evidence<'a> {
     pub source_is_library: bool,
     /// The callee that returns the value to the reporting function.
     pub returned_by: Option<Precedent<'a>>,
-    /// The field that the sink loads it from.
-    pub loaded_from: Option<Precedent<'a>>,
+    /// That callee, or one that it calls, has a `return NULL` that gives it.
+    pub is_returned_literal: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

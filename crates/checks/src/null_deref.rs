@@ -64,11 +64,13 @@ fn rank(evidence: &Evidence) -> Rank {
     if evidence.source_is_library {
         return Rank::on_unknown_state();
     }
-    if let Some(callee) = evidence.returned_by.filter(|_| evidence.reach.in_callees == 0) {
+    // What a callee tests on the way to the sink may well imply that the pointer is not null.
+    let is_way_clear = evidence.reach.in_callees == 0 || evidence.sink_is_own && evidence.shared == 0;
+    if let Some(callee) = evidence.returned_by.filter(|_| is_way_clear) {
         return rank_result(evidence, callee);
     }
     let is_local = evidence.source == MarkKind::Null && evidence.source_is_own && evidence.sink_is_own;
-    if is_local && evidence.flow.total() + evidence.shared == 0 && evidence.reach.total() <= 2 {
+    if is_local && evidence.flow.total() + evidence.shared == 0 && evidence.reach.total() <= 1 {
         return Rank::medium("The pointer is null whenever this line is reached on this path.");
     }
     Rank::on_unknown_state()
@@ -86,7 +88,7 @@ fn rank_result(evidence: &Evidence, Precedent { name, habit }: Precedent) -> Ran
         Rank::low(format!("An earlier call with the same arguments may rule out that `{name}` returns null."))
     } else if evidence.checks_flag {
         Rank::low(format!("The function tests a flag that `{name}` may set when it returns null."))
-    } else if tested + trusted == 0 && evidence.is_used_here && evidence.source != MarkKind::Returned {
+    } else if tested + trusted == 0 && evidence.is_used_here && evidence.is_returned_literal {
         Rank::medium(format!("`{name}` can return null, and no other caller relies on its result."))
     } else if is_habit && (tested >= 2 || evidence.is_used_here) {
         Rank::medium(count)

@@ -134,3 +134,104 @@ fn an_allocator_hook_is_its_default() {
         int lost(void) { return get(4) != NULL; } // memory-leak high",
     );
 }
+
+#[test]
+fn a_pointer_to_const_is_borrowed_unless_it_is_stored() {
+    check(
+        "extern void (*visit)(const char *);
+        const char *last;
+        static void show(const char *text) { visit(text); }
+        static void offer(char *text) { visit(text); }
+        static void keep(const char *text) { visit(text); last = text; }
+        void shown(void) { show(calloc(1, 8)); } // memory-leak high
+        void offered(void) { offer(calloc(1, 8)); }
+        void kept(void) { keep(calloc(1, 8)); }",
+    );
+}
+
+#[test]
+fn an_argument_that_another_caller_frees_is_borrowed() {
+    check(
+        "void visit(char *);
+        static void offer(char *text) { visit(text); }
+        void tidy(void) { char *text = calloc(1, 8); offer(text); free(text); }
+        void careless(void) { offer(calloc(1, 8)); } // memory-leak high",
+    );
+}
+
+#[test]
+fn a_buffer_that_other_callers_free_is_owned() {
+    let source = |end: &str, mark: &str| {
+        format!(
+            "char *next_line(void);
+            int one(void) {{ char *line = next_line(); int first = *line; {end} return first; }}
+            int two(void) {{ char *line = next_line(); int second = line[1]; {end} return second; }}
+            int three(void) {{ return next_line()[2]; }} {mark}"
+        )
+    };
+    check(&source("free(line);", "// memory-leak medium"));
+    check(&source("", ""));
+}
+
+#[test]
+fn a_leak_does_not_rest_on_a_comparison_s_shortcut() {
+    check(
+        "static int same(const char *a, const char *b) { return a == b || *a == *b; }
+        int lose(const char **names) {
+            char *name = calloc(1, 8); // memory-leak medium
+            if (!name) return -1;
+            if (same(names[0], names[1])) return 1;
+            free(name);
+            return 0;
+        }",
+    );
+}
+
+#[test]
+fn a_loop_before_a_double_free_does_not_hide_it() {
+    check(
+        "char *other(char *);
+        void twice(char *p, int n) {
+            while (n--) p = other(p);
+            free(p);
+            free(p); // double-free high
+        }",
+    );
+}
+
+#[test]
+fn errno_counts_as_a_flag() {
+    check(
+        "#include <errno.h>
+        int *take(void);
+        static int *make(void) { int *p = take(); if (!p) { errno = ENOMEM; return NULL; } return p; }
+        int other(void) { int *p = make(); return p ? *p : 0; }
+        int flagged(void) { errno = 0; int *p = make(); return errno ? 0 : *p; }",
+    );
+}
+
+#[test]
+fn only_the_first_use_is_reported_when_the_callee_may_abort() {
+    check(
+        "static int *shared, *scratch;
+        static int peek(void) {
+            if (!(scratch = malloc(4))) abort();
+            return *shared; // use-after-free high
+        }
+        int entry(void) {
+            if (!(shared = malloc(4))) abort();
+            free(shared);
+            int first = peek();
+            return first + *shared;
+        }",
+    );
+}
+
+#[test]
+fn an_object_that_points_to_itself_still_leaks() {
+    check(
+        "struct ring { struct ring *next; };
+        static void close_ring(struct ring *r) { if (r) r->next = r; }
+        void lose(void) { close_ring(malloc(sizeof(struct ring))); } // memory-leak high",
+    );
+}

@@ -98,7 +98,7 @@ impl<'p> World<'p> {
                 }
                 None => None,
             };
-            let (name, body, result_habit) = (known.name, known.body, habits.results[id]);
+            let (name, body, result_habit) = (known.name, known.body, habits.of[id]);
             functions.push(pdg::Function {
                 name,
                 body,
@@ -129,7 +129,6 @@ impl<'p> World<'p> {
             globals: symbols.globals.values().map(|global| global.public).collect(),
             order,
             pointer_bits: symbols.pointer_bits,
-            field_habits: habits.fields,
             incomplete,
             counts: counts.named(),
             serial_time,

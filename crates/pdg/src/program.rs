@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use cranelift_entity::PrimaryMap;
 use ir::{Location, Unit, ValueId};
-use rustc_hash::FxHashMap;
 
 use crate::{At, FunctionId, GlobalId, Graph, Point, SiteId};
 
@@ -15,8 +14,6 @@ pub struct Pdg<'p> {
     /// The functions that have a graph, each after the callees of its sites.
     pub order: Vec<FunctionId>,
     pub pointer_bits: u8,
-    /// By the owner and offset of a field.
-    pub field_habits: FxHashMap<(&'p str, u32), Habit>,
     /// The functions whose graph is missing or cut short, with the reason.
     pub incomplete: Vec<(FunctionId, String)>,
     /// How often each routine cap applied.
@@ -60,7 +57,7 @@ pub struct Global<'p> {
     pub definition: Option<(&'p Unit, &'p ir::Variable)>,
 }
 
-/// How the program treats a function's result, or a field.
+/// How the program treats a function's result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Habit {
     /// The places that compare it with null.
@@ -91,12 +88,6 @@ impl<'p> Pdg<'p> {
 
     pub fn body_at(&self, function: FunctionId, point: Point) -> Body<'p> {
         self.owner(function, point).body.expect("a frame has a body")
-    }
-
-    /// How the program treats the field that `pointer` is loaded from, with the field's name.
-    pub fn field_habit(&self, body: Body<'p>, pointer: ValueId) -> Option<(Habit, Option<&'p str>)> {
-        let field = &body.unit.fields[body.loaded_field(pointer)?];
-        Some((*self.field_habits.get(&(field.owner.as_str(), field.offset))?, field.name.as_deref()))
     }
 }
 

@@ -13,6 +13,9 @@ use crate::witness::Witness;
 pub(crate) const LAST_TIER_STEPS: u32 = 25_000;
 pub(crate) const REFERENCE_STEPS: u32 = 5_000_000;
 
+/// Most variables of a path condition occur once or in an equation, and these remove them before bit-blasting.
+const SIMPLIFIERS: [&str; 4] = ["simplify", "propagate-values", "solve-eqs", "elim-uncnstr"];
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {
     /// The value of each of the problem's variables.
@@ -57,7 +60,8 @@ pub(crate) fn solve(problem: &Problem, steps: u32) -> Outcome {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     keep_freed_tables();
     z3::with_z3_config(&Config::new(), || {
-        let solver = Tactic::new("smt").solver();
+        let simplifiers = SIMPLIFIERS.iter().rev().map(|name| Tactic::new(name));
+        let solver = simplifiers.fold(Tactic::new("smt"), |rest, first| first.and_then(&rest)).solver();
         let mut params = Params::new();
         params.set_u32("rlimit", steps);
         solver.set_params(&params);

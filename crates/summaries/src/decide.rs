@@ -6,7 +6,9 @@ use rustc_hash::FxHashSet;
 use solver::{Answer, Solver, Witness};
 
 use crate::Worker;
-use crate::budgets::{ALIAS_RETRIES, Effort, GLANCE, GUARD_DEPTH, SKETCH, THOROUGH, UNDECIDED_QUERIES, WAYSIDE_TERM};
+use crate::budgets::{
+    ALIAS_RETRIES, Effort, GLANCE, GUARD_DEPTH, SKETCH, THOROUGH, UNDECIDED_QUERIES, WAYSIDE_TERM,
+};
 use crate::collect::is_tested;
 use crate::context::{ContextId, Contexts};
 use crate::justify::{Justification, Justifier, Need, is_zero_test};

@@ -14,11 +14,6 @@ const KNOWN_WRONG: &[(&str, &str, &str)] = &[
         "a computed jump's target is unknown, so it ranks low",
     ),
     (
-        "control/mutual_recursion.c",
-        "`--solver z3` shows [] of the buggy form",
-        "confidence follows the witness, and Z3's goes through the cut call",
-    ),
-    (
         "control/setjmp_handler_uses_unset.c",
         "misses setjmp_handler_uses_unset.c:25",
         "memory is unknown at the second return of `setjmp`",

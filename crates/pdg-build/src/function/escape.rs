@@ -36,6 +36,10 @@ impl Builder<'_> {
                 continue;
             }
             self.expose(target.base);
+            // An object does not keep itself alive.
+            if target.base == cell.base {
+                continue;
+            }
             let holder_kind = self.kind_of(cell.base);
             let is_opaque = holder_kind != Kind::Stack && self.kind_of(target.base) == Kind::Opaque;
             let holder = self.object(cell.base);

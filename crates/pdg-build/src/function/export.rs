@@ -330,7 +330,7 @@ impl Builder<'_> {
         let mut unseen: Vec<Term> = Vec::new();
         for &base in &bases {
             let is_visible = self.kind_of(base) == Kind::Input || self.is_nameable(draft, base);
-            let holds = self.objects.by_base[&base].holds.iter().filter(|(held, _)| *held != base);
+            let holds = self.objects.by_base[&base].holds.iter();
             unseen.extend(
                 holds.filter(|(_, cell)| is_visible && !exported.contains(cell)).map(|(held, _)| *held),
             );

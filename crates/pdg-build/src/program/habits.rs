@@ -1,27 +1,27 @@
-//! How often the program tests each function's result and each field for null, as evidence for ranking.
+//! How often the program tests each function's result for null, as evidence for ranking.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use ir::{Comparison, FieldId, Location, Op, ValueId};
+use ir::{Comparison, Location, Op, ValueId};
 use pdg::{FunctionId, Habit};
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::symbols::{Code, Symbols};
 
 #[derive(Default)]
-pub struct Habits<'p> {
-    pub results: SecondaryMap<FunctionId, Habit>,
-    pub fields: FxHashMap<(&'p str, u32), Habit>,
+pub struct Habits {
+    pub of: SecondaryMap<FunctionId, Habit>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Subject {
-    Result(FunctionId, Location),
-    Field(FieldId),
+/// One call whose result is tested or dereferenced.
+struct Vote {
+    callee: FunctionId,
+    at: Location,
+    is_tested: bool,
 }
 
-impl<'p> Habits<'p> {
-    pub fn new(symbols: &Symbols<'p>) -> Habits<'p> {
+impl Habits {
+    pub fn new(symbols: &Symbols) -> Habits {
         let functions: Vec<FunctionId> = symbols.functions.keys().collect();
         // Passing a pointer on counts as trusting it where the callee does, up to two calls down.
         let mut trusted: Vec<u32> =
@@ -33,7 +33,7 @@ impl<'p> Habits<'p> {
             };
             trusted = functions.par_iter().map(of).collect();
         }
-        let votes: Vec<Vec<(Subject, bool)>> = (functions.par_iter())
+        let votes: Vec<Vec<Vote>> = (functions.par_iter())
             .map(|&function| {
                 symbols.code(function).map(|code| Usage::new(code, &trusted).votes(code)).unwrap_or_default()
             })
@@ -43,26 +43,12 @@ impl<'p> Habits<'p> {
         let mut voted = FxHashSet::default();
         for (function, votes) in symbols.functions.values().zip(votes) {
             let Some(body) = function.body else { continue };
-            for (subject, tested) in votes {
-                let habit = match subject {
-                    Subject::Result(callee, at)
-                        if at.line > 0
-                            && !voted.insert((
-                                callee,
-                                &body.unit.files[at.file].path,
-                                at.line,
-                                at.column,
-                            )) =>
-                    {
-                        continue;
-                    }
-                    Subject::Result(callee, _) => &mut habits.results[callee],
-                    Subject::Field(field) => {
-                        let field = &body.unit.fields[field];
-                        habits.fields.entry((&field.owner, field.offset)).or_default()
-                    }
-                };
-                *(if tested { &mut habit.tested } else { &mut habit.trusted }) += 1;
+            for Vote { callee, at, is_tested } in votes {
+                if at.line == 0 || voted.insert((callee, &body.unit.files[at.file].path, at.line, at.column))
+                {
+                    let habit = &mut habits.of[callee];
+                    *(if is_tested { &mut habit.tested } else { &mut habit.trusted }) += 1;
+                }
             }
         }
         habits
@@ -132,37 +118,31 @@ impl Usage {
             .sum()
     }
 
-    /// One vote for each call and for each field that the function tests or dereferences: true for a test.
-    fn votes(self, code: Code) -> Vec<(Subject, bool)> {
+    fn votes(self, code: Code) -> Vec<Vote> {
         let Usage { mut tested, dereferenced } = self;
-        let mut fields: FxHashMap<FieldId, bool> = FxHashMap::default();
-        let mut tested_globals = FxHashSet::default();
-        for (id, op) in code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]) {
+        let (mut tested_fields, mut tested_globals) = (FxHashSet::default(), FxHashSet::default());
+        for (_, op) in code.ops().filter(|(id, _)| tested[id.index()]) {
             let Op::Load { address, .. } = *op else { continue };
             match code.body.field_of(address) {
-                Some(field) => *fields.entry(field).or_default() |= tested[id.index()],
-                None if tested[id.index()] => tested_globals.extend(code.global_at(address)),
-                None => {}
+                Some(field) => tested_fields.extend([field]),
+                None => tested_globals.extend(code.global_at(address)),
             }
         }
         // `s->p = f(); if (!s->p)` tests the result of `f`.
         for (_, op) in code.ops() {
             if let Op::Store { address, value } = *op {
                 tested[value.index()] |= match code.body.field_of(address) {
-                    Some(field) => fields.get(&field) == Some(&true),
+                    Some(field) => tested_fields.contains(&field),
                     None => code.global_at(address).is_some_and(|global| tested_globals.contains(&global)),
                 };
             }
         }
-        let results = code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]).filter_map(
-            |(id, op)| {
-                let Op::Call(call) = op else { return None };
-                Some((
-                    Subject::Result(code.direct_callee(call)?, code.body.code.values[id].location),
-                    tested[id.index()],
-                ))
-            },
-        );
-        results.chain(fields.into_iter().map(|(field, tested)| (Subject::Field(field), tested))).collect()
+        let used = code.ops().filter(|(id, _)| tested[id.index()] || dereferenced[id.index()]);
+        let votes = used.filter_map(|(id, op)| {
+            let Op::Call(call) = op else { return None };
+            let at = code.body.code.values[id].location;
+            Some(Vote { callee: code.direct_callee(call)?, at, is_tested: tested[id.index()] })
+        });
+        votes.collect()
     }
 }

@@ -19,7 +19,7 @@ pub struct Program<'p> {
     pub captures: captures::Captures,
     pub effects: effects::Effects,
     pub globals: globals::Globals,
-    pub habits: habits::Habits<'p>,
+    pub habits: habits::Habits,
     pub ownership: ownership::Ownership,
 }
 

@@ -70,9 +70,6 @@ impl<'q, 'e> Story<'q, 'e> {
         let is_own = |(context, point): Moment| context == ContextId::FIRST && point.frame == FrameId::OWN;
         let (source, sink) = ((self.source.0, self.source.1.point), (self.sink.0, self.sink.1.point));
         let sink_is_own = is_own(self.in_user_code(sink));
-        let sink_body = self.body(sink);
-        let field =
-            self.sink.1.operand.and_then(|pointer| self.query.engine.pdg.field_habit(sink_body, pointer));
         let evidence = Evidence {
             source: self.source.1.kind,
             is_approximate: reliance.is_approximate,
@@ -102,7 +99,7 @@ impl<'q, 'e> Story<'q, 'e> {
                     .is_some(),
             source_is_library: self.body(source).is_system(source.1.at),
             returned_by: self.returned_by(),
-            loaded_from: field.map(|(habit, name)| Precedent { name: name.unwrap_or("the field"), habit }),
+            is_returned_literal: self.source.1.kind == MarkKind::Null && self.exits.len() <= 2,
         };
         tracing::trace!(?evidence, hopeful, sink = ?self.place(self.in_user_code(sink)), "ranked");
         (self.query.engine.check.rank)(&evidence)
