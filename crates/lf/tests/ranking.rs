@@ -235,3 +235,17 @@ fn an_object_that_points_to_itself_still_leaks() {
         void lose(void) { close_ring(malloc(sizeof(struct ring))); } // memory-leak high",
     );
 }
+
+#[test]
+fn a_status_that_is_passed_down_counts_as_a_flag() {
+    let source = |test: &str, mark: &str| {
+        format!(
+            "int *take(int *status), failed(int status);
+            static int *make(int *status) {{ int *p = take(status); if (!p) return NULL; return p; }}
+            int other(int *status) {{ int *p = make(status); return p ? *p : 0; }}
+            int user(int *status) {{ int *p = make(status); {test} return *p; }} {mark}"
+        )
+    };
+    check(&source("if (failed(*status)) return 0;", ""));
+    check(&source("", "// null-deref medium"));
+}

@@ -164,8 +164,8 @@ impl Body<'_> {
         self.code.values[own].ty == ir::Type::Pointer || call.arguments.iter().any(is_variable)
     }
 
-    /// Whether the branch at `at` tests an integer member for 0 or 1, a local that is passed by address, or
-    /// what a call points to, such as `errno`.
+    /// Whether the branch at `at` tests an integer member for 0 or 1, or a status that is passed by address or
+    /// that a call points to, as `errno` is.
     pub fn tests_flag(&self, at: At) -> bool {
         let At::End(block) = at else { return false };
         matches!(self.code.blocks[block].terminator, ir::Terminator::Branch { condition, .. } if self.is_flag(condition, true, 6))
@@ -183,13 +183,22 @@ impl Body<'_> {
                     && matches!(self.code.values[right].op, ir::Op::Constant(0 | 1));
                 is_flag(left, may_be_member && is_truth_test) || is_flag(right, false)
             }
+            // As in `failed(status)`.
+            ir::Op::Call(ref call) => matches!(call.arguments[..], [only] if is_flag(only, may_be_member)),
             // The last operand of `a && b`.
             ir::Op::Phi(ref entries) if self.code.values[value].ty == ir::Type::Int(1) => {
                 entries.iter().take(8).any(|(_, part)| is_flag(*part, may_be_member))
             }
+            // A byte behind a pointer is most often a character.
+            ir::Op::Load { address, .. }
+                if self.code.values[value].ty == ir::Type::Int(8)
+                    && matches!(self.code.values[address].op, ir::Op::Parameter | ir::Op::Call(_)) =>
+            {
+                false
+            }
             ir::Op::Load { address, .. } if self.code.values[value].ty != ir::Type::Pointer => {
                 may_be_member && self.field_of(address).is_some()
-                    || matches!(self.code.values[address].op, ir::Op::Local { .. } | ir::Op::Call(_))
+                    || matches!(self.code.values[address].op, ir::Op::Local { .. } | ir::Op::Parameter | ir::Op::Call(_))
             }
             _ => false,
         }
