@@ -48,7 +48,7 @@ pub struct Options {
     pub newest_clang: u32,
     /// How many units to compile at once. A build sets its own pace.
     pub jobs: usize,
-    /// Compiler flags for loose sources, such as `-I` and `-D`.
+    /// Compiler flags for loose sources and the units of a database, such as `-I` and `-D`.
     pub source_flags: Vec<OsString>,
     /// Sends the build's standard output to standard error, to keep the former free for a report that a
     /// program will read.

@@ -41,29 +41,29 @@ impl Plan {
             env::vars_os().map(|(name, value)| (lossless::text(name), lossless::text(value))).collect();
         let mut plan =
             Self { jobs: Vec::new(), failures: Vec::new(), environment, toolchains: Toolchains::default() };
+        let flags: Vec<_> = source_flags.iter().map(lossless::text).collect();
         for input in inputs {
             let added = if is_database(input) {
-                plan.add_database(input)
+                plan.add_database(input, &flags)
             } else {
-                plan.add_source(input, source_flags)
+                plan.add_source(input, &flags)
             };
             plan.failures.extend(added.err().map(|reason| Failure { source: input.clone(), reason }));
         }
         plan
     }
 
-    fn add_source(&mut self, source: &Path, flags: &[OsString]) -> Result<(), String> {
+    fn add_source(&mut self, source: &Path, flags: &[String]) -> Result<(), String> {
         let directory =
             env::current_dir().map_err(|cause| format!("the working folder is unusable: {cause}"))?;
-        let flags: Vec<_> = flags.iter().map(lossless::text).collect();
-        self.add(&directory, &lossless::text(source), None, &flags)
+        self.add(&directory, &lossless::text(source), None, flags)
     }
 
-    fn add_database(&mut self, database: &Path) -> Result<(), String> {
+    fn add_database(&mut self, database: &Path, flags: &[String]) -> Result<(), String> {
         for Entry { directory, file, command } in database::read(database)? {
             let added = command.map_err(String::from).and_then(|command| {
                 let (compiler, arguments) = skip_launchers(&command);
-                self.add(&directory, &file, Some(compiler), arguments)
+                self.add(&directory, &file, Some(compiler), &[arguments, flags].concat())
             });
             let source = paths::normalize(&paths::resolve(&directory, &file));
             self.failures.extend(added.err().map(|reason| Failure { source, reason }));

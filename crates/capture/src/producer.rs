@@ -30,7 +30,9 @@ impl<'a> Producer<'a> {
         let twin = job.without_pic();
         let earlier = crate::lock(&self.captured).get(&twin).cloned();
         let is_unchanged = |input: &Input| Digest::of_file(&input.path).as_ref() == Some(&input.text);
-        if let Some(earlier) = earlier.filter(|earlier| earlier.inputs.iter().all(is_unchanged)) {
+        // The build may have deleted the store since.
+        let is_stored = |earlier: &Compiled| matches!(&earlier.state, State::Captured { bitcode } if self.store.bitcode_path(bitcode).exists());
+        if let Some(earlier) = earlier.filter(|it| is_stored(it) && it.inputs.iter().all(is_unchanged)) {
             return Ok(earlier);
         }
         let emitted = match self.emitter.emit(job) {

@@ -73,7 +73,8 @@ impl<'a> Recorder<'a> {
                     contents.entry(input.path.clone()).or_insert_with(|| Digest::of_file(&input.path));
                 input.left_by_build = content.clone();
             }
-            if unit.result.inputs.iter().any(Input::is_transient) {
+            // A build that cleans the tree midway may have deleted the record.
+            if unit.result.inputs.iter().any(Input::is_transient) || !self.store.has_unit(unit) {
                 self.store.save_unit(unit)?;
             }
         }

@@ -14,9 +14,10 @@ use crate::{Status, pipeline, threads};
 
 pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
     let settings = Settings::new(&options)?;
-    let output = Output::new(options.output.as_deref(), inputs.paths())?;
+    let output = Output::new(options.output.as_deref(), inputs.paths(), &settings)?;
     let is_on_stdout = matches!(output, Output::Standard);
     let loaded = inputs.load(&settings, is_on_stdout && settings.format != Format::Text)?;
+    output.spare_sources(&loaded.program)?;
     warn_of_unmatched_models(&loaded.program, &settings);
 
     let mut analysis = threads::run_in_pool(settings.jobs, || {

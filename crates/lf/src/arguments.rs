@@ -79,7 +79,7 @@ pub struct FileInputs {
     #[arg(value_name = "INPUT")]
     pub paths: Vec<PathBuf>,
 
-    /// Compiler flags for the sources among the inputs, such as -I and -D
+    /// Compiler flags for the sources and databases among the inputs, such as -I and -D
     #[arg(last = true, value_name = "FLAG")]
     pub source_flags: Vec<OsString>,
 }

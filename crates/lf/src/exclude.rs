@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use globset::{Glob, GlobMatcher};
 
 #[derive(Default)]
@@ -31,7 +31,9 @@ impl Exclusions {
                     Component::Normal(name) => glob.push(name),
                 }
             }
-            self.0.push(Pattern { base, glob: Glob::new(&glob.to_string_lossy())?.compile_matcher() });
+            let glob = Glob::new(&glob.to_string_lossy())
+                .map_err(|error| anyhow!("the pattern `{written}` is malformed: {}", error.kind()))?;
+            self.0.push(Pattern { base, glob: glob.compile_matcher() });
         }
         Ok(())
     }

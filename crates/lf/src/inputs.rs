@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use capture::Capture;
 use llvm_reader::{Kind, ReadUnit};
 
@@ -86,6 +86,13 @@ impl Inputs {
             source_flags.is_empty() || !to_compile.is_empty(),
             "the flags after `--` are for sources, and no input is one; to run a build, use `lf build -- COMMAND`"
         );
+        let takes_file = |flag: &OsString| flag.as_encoded_bytes().starts_with(b"-i");
+        let loose = source_flags.iter().enumerate().find(|(position, word)| {
+            capture::can_compile(Path::new(word)) && !source_flags[..*position].last().is_some_and(takes_file)
+        });
+        if let Some((_, source)) = loose {
+            bail!("{} stands among the flags; name it before the `--`", source.display());
+        }
         let options = capture::Options {
             newest_clang: NEWEST_CLANG,
             jobs: settings.jobs,

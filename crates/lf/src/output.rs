@@ -2,11 +2,13 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use tempfile::NamedTempFile;
+
+use crate::settings::Settings;
 
 pub enum Output {
     Standard,
@@ -16,8 +18,8 @@ pub enum Output {
 }
 
 impl Output {
-    /// Fails now, before any long work, if the file cannot be written or is one of `inputs`.
-    pub fn new(path: Option<&Path>, inputs: &[PathBuf]) -> Result<Self> {
+    /// Fails now, before any long work, if the file cannot be written or is one that the run reads.
+    pub fn new(path: Option<&Path>, inputs: &[PathBuf], settings: &Settings) -> Result<Self> {
         let Some(path) = path.filter(|&path| path != "-" && path != "/dev/stdout") else {
             return Ok(Self::Standard);
         };
@@ -25,12 +27,34 @@ impl Output {
         if path.exists() && !path.is_file() {
             return Ok(Self::Stream(path.to_owned()));
         }
-        // Through a symbolic link it is the target that is replaced.
-        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let is_input = inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == target));
-        ensure!(!is_input, "{} is an input; give -o another file", path.display());
+        // Through a symbolic link it is the target that is replaced, or created.
+        let dangling = || fs::read_link(path).map(|target| path.with_file_name("").join(target));
+        let target = path.canonicalize().or_else(|_| dangling()).unwrap_or_else(|_| path.to_owned());
+        let output = Self::File(target.clone());
+        output.spare(inputs.iter().chain(&settings.config_path).map(PathBuf::as_path))?;
+        ensure!(
+            !settings.baseline_path.as_deref().is_some_and(|baseline| is_same_file(baseline, &target)),
+            "{} is the baseline, and would keep only the new findings; renew it with --no-baseline",
+            path.display()
+        );
         temporary_beside(&target).with_context(|| cannot_write(path))?;
-        Ok(Self::File(target))
+        Ok(output)
+    }
+
+    /// Fails if the file is a source or a header of the program, which only reading it shows.
+    pub fn spare_sources(&self, program: &ir::Program) -> Result<()> {
+        self.spare(
+            program.units.iter().flat_map(|unit| unit.files.values()).map(|file| Path::new(&file.path)),
+        )
+    }
+
+    fn spare<'a>(&self, mut inputs: impl Iterator<Item = &'a Path>) -> Result<()> {
+        match self {
+            Self::File(target) if target.exists() && inputs.any(|input| is_same_file(input, target)) => {
+                bail!("{} is an input; give -o another file", target.display())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Colours in `text` reach only a terminal that wants them. A reader that has gone away is no error.
@@ -48,6 +72,11 @@ impl Output {
             written => written.with_context(|| cannot_write(name)),
         }
     }
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    let identity = |path: &Path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+    identity(one).is_some_and(|one| Some(one) == identity(other))
 }
 
 fn cannot_write(path: &Path) -> String {

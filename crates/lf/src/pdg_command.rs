@@ -94,8 +94,9 @@ pub fn run(arguments: PdgArguments) -> Result<Status> {
     let settings =
         Settings::new(&AnalysisOptions { prune, config, jobs, no_baseline: true, ..Default::default() })?;
     let inputs = Inputs::Files(inputs);
-    let output = Output::new(output.as_deref(), inputs.paths())?;
+    let output = Output::new(output.as_deref(), inputs.paths(), &settings)?;
     let loaded = inputs.load(&settings, true)?;
+    output.spare_sources(&loaded.program)?;
 
     let rendered = threads::run_in_pool(settings.jobs, || {
         let progress = Progress::new();

@@ -14,6 +14,8 @@ use crate::exclude::Exclusions;
 use crate::pipeline;
 
 const CONFIG_NAME: &str = "lf.toml";
+/// Thousands of idle threads would spend the run looking for work.
+const JOBS_PER_CORE: usize = 16;
 
 pub struct Settings {
     /// With its symbolic links resolved.
@@ -25,6 +27,7 @@ pub struct Settings {
     pub format: Format,
     pub min_confidence: Confidence,
     pub baseline: Option<Baseline>,
+    pub baseline_path: Option<PathBuf>,
     pub exclusions: Exclusions,
 }
 
@@ -48,7 +51,8 @@ impl Settings {
             exclusions.add(&config_folder, &file.exclude).with_context(|| path.display().to_string())?;
         }
         let baseline = flags.baseline.clone().or_else(|| Some(config_folder.join(file.baseline.as_ref()?)));
-        let cores = || thread::available_parallelism().map_or(1, usize::from);
+        let baseline_path = baseline.filter(|_| !flags.no_baseline);
+        let cores = thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
             models: Models::with_user_rows(models),
             pipeline: pipeline::Options {
@@ -57,12 +61,13 @@ impl Settings {
                 engine: flags.engine.unwrap_or_default(),
                 solver: flags.solver.unwrap_or_default(),
             },
-            jobs: flags.jobs.map(usize::from).or(file.jobs).unwrap_or_else(cores),
+            jobs: flags.jobs.map(usize::from).or(file.jobs).unwrap_or(cores).min(JOBS_PER_CORE * cores),
             format: flags.format.or_else(|| FORMATS.get(file.format.as_ref()?)).unwrap_or(Format::Text),
             min_confidence: (flags.min_confidence)
                 .or_else(|| CONFIDENCES.get(file.min_confidence.as_ref()?))
                 .unwrap_or(Confidence::Medium),
-            baseline: baseline.filter(|_| !flags.no_baseline).as_deref().map(read_baseline).transpose()?,
+            baseline: baseline_path.as_deref().map(read_baseline).transpose()?,
+            baseline_path,
             exclusions,
             working_folder,
             config_path,

@@ -27,7 +27,7 @@ impl<'a> Sources<'a> {
 
     pub fn open(&self, compiled_path: &str) -> SourceFile {
         let checksum = self.checksums.get(compiled_path).copied();
-        let path = self.working_folder.join(compiled_path);
+        let path = with_true_bytes(&self.working_folder.join(compiled_path));
         let is_compiled_text =
             |text: &Vec<u8>| checksum.is_none_or(|sum| sum == format!("{:x}", md5::compute(text)));
 
@@ -68,6 +68,18 @@ impl<'a> Sources<'a> {
             .or_else(|| relative(path))
             .unwrap_or_else(|| path.to_owned())
     }
+}
+
+/// A name that is not UTF-8 has lost its bytes when it was read, and its folder's listing gives them back.
+fn with_true_bytes(path: &Path) -> PathBuf {
+    path.iter().fold(PathBuf::new(), |folder, name| {
+        let lossy = name.to_str().filter(|name| name.contains(char::REPLACEMENT_CHARACTER));
+        let listed = lossy.and_then(|lossy| {
+            let mut names = fs::read_dir(&folder).ok()?.flatten().map(|entry| entry.file_name());
+            names.find(|name| name.to_string_lossy() == lossy)
+        });
+        folder.join(listed.as_deref().unwrap_or(name))
+    })
 }
 
 /// Debug info may name anything, such as `/dev/stdin`, so only a plain file is opened.

@@ -198,7 +198,10 @@ impl Body<'_> {
             }
             ir::Op::Load { address, .. } if self.code.values[value].ty != ir::Type::Pointer => {
                 may_be_member && self.field_of(address).is_some()
-                    || matches!(self.code.values[address].op, ir::Op::Local { .. } | ir::Op::Parameter | ir::Op::Call(_))
+                    || matches!(
+                        self.code.values[address].op,
+                        ir::Op::Local { .. } | ir::Op::Parameter | ir::Op::Call(_)
+                    )
             }
             _ => false,
         }

@@ -33,8 +33,14 @@ struct Document {
 #[derive(Deserialize)]
 struct SavedFinding {
     fingerprint: String,
+    sink: Option<SavedPlace>,
     #[serde(default)]
     trace: Vec<SavedStep>,
+}
+
+#[derive(Deserialize)]
+struct SavedPlace {
+    file: String,
 }
 
 #[derive(Deserialize)]
@@ -45,6 +51,7 @@ struct SavedStep {
 #[derive(Clone, Debug)]
 struct Known {
     statement: Option<u64>,
+    sink_file: Option<String>,
     steps: Vec<String>,
 }
 
@@ -70,16 +77,15 @@ impl Baseline {
             let fingerprint =
                 Fingerprint::parse(&saved.fingerprint).ok_or(BaselineError::Fingerprint(index + 1))?;
             let steps = saved.trace.into_iter().map(|step| step.message).collect();
-            by_scope
-                .entry(fingerprint.scope)
-                .or_default()
-                .push(Known { statement: fingerprint.statement, steps });
+            let sink_file = saved.sink.map(|sink| sink.file);
+            let known = Known { statement: fingerprint.statement, sink_file, steps };
+            by_scope.entry(fingerprint.scope).or_default().push(known);
         }
         Ok(Self { by_scope })
     }
 
     /// Removes the entries that the baseline has. Each saved finding accounts for one entry at most, so a
-    /// copy of an old bug is new; the traces tell which of the two is the copy.
+    /// copy of an old bug is new; the files and traces tell which of the two is the copy.
     pub(crate) fn remove_known(&self, entries: &mut Vec<Entry>) {
         type Test = fn(&Known, &Entry) -> bool;
         let same_statement: Test = |known, entry| known.statement == entry.fingerprint.statement;
@@ -87,10 +93,20 @@ impl Baseline {
             |known, entry| known.statement.is_none() || entry.fingerprint.statement.is_none();
         let same_trace: Test =
             |known, entry| known.steps.iter().eq(entry.finding.trace.iter().map(|step| &step.message));
+        // New code on the way to an old bug adds steps to its trace.
+        let keeps_steps: Test = |known, entry| {
+            let mut steps = entry.finding.trace.iter();
+            known.steps.iter().all(|old| steps.any(|step| step.message == *old))
+        };
+        let same_file: Test = |known, entry| known.sink_file.as_ref() == Some(&entry.finding.sink.file);
+        let any: Test = |_, _| true;
 
         let mut unmatched = self.by_scope.clone();
-        let closest_first: [&[Test]; 4] =
-            [&[same_statement, same_trace], &[same_statement], &[lacks_source, same_trace], &[lacks_source]];
+        let closest_first = [same_statement, lacks_source].into_iter().flat_map(|statement| {
+            [same_file, any]
+                .into_iter()
+                .flat_map(move |file| [same_trace, keeps_steps, any].map(|trace| [statement, file, trace]))
+        });
         for tests in closest_first {
             entries.retain(|entry| {
                 let Some(candidates) = unmatched.get_mut(&entry.fingerprint.scope) else { return true };

@@ -135,6 +135,10 @@ impl Store {
         self.save_record(&unit.key(), &Record::Unit(unit))
     }
 
+    pub fn has_unit(&self, unit: &UnitRecord) -> bool {
+        self.record_path(&unit.key()).exists()
+    }
+
     pub fn save_link(&self, link: &LinkRecord) -> Result<(), Error> {
         self.save_record(&link.key(), &Record::Link(link))
     }

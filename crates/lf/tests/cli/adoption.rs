@@ -85,3 +85,19 @@ fn findings_do_not_depend_on_the_order_of_the_inputs() {
     };
     assert_eq!(findings("*.bc"), findings("$(ls -r *.bc)"));
 }
+
+#[test]
+fn a_baseline_tells_an_old_bug_from_its_copy() {
+    let source = |copy: &str| {
+        format!(
+            "static int f(int c) {{\n int *p = 0;\n{copy}\n if (c == 2) return *p;\n return 0;\n}}\nint (*hook)(int) = f;\n"
+        )
+    };
+    let project = Project::new(&[("x/a.c", &source("").replace("hook", "other")), ("y/a.c", &source(""))]);
+    project.run("lf analyze y/a.c --format json -o old.json").exits(1);
+    let new =
+        |inputs: &str| project.run(&format!("lf analyze {inputs} --format json --baseline old.json")).sinks();
+    assert_eq!(new("x/a.c y/a.c"), ["x/a.c:4"]);
+    project.write("y/a.c", source(" if (c == 1) return *p;"));
+    assert_eq!(new("y/a.c"), ["y/a.c:3"]);
+}

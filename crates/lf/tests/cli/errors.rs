@@ -68,3 +68,22 @@ fn an_escape_code_in_a_path_does_not_reach_the_terminal() {
     let run = Project::new(&[]).run("lf analyze 'a\x1b[2Jb.bc'").exits(2).logs("a␛[2Jb.bc");
     assert!(!run.stderr.contains('\x1b'));
 }
+
+#[test]
+fn the_report_replaces_nothing_that_the_run_reads() {
+    let project = Project::new(&[("a.c", BUGGY), ("lf.toml", "version = 1\n")]);
+    project.run("lf build -o a.c -- gcc -c a.c").exits(2).logs("is an input");
+    project.run("lf analyze -o lf.toml").exits(2).logs("is an input");
+    assert_eq!(project.read("a.c"), BUGGY);
+    project.run("lf analyze --format json -o old.json").exits(1);
+    let baseline = project.read("old.json");
+    project.run("lf analyze --format json --baseline old.json -o old.json").exits(2).logs("--no-baseline");
+    assert_eq!(project.read("old.json"), baseline);
+}
+
+#[test]
+fn a_source_among_the_flags_is_refused() {
+    let project = Project::new(&[("a.c", BUGGY), ("b.c", "int b;\n")]);
+    project.run("lf analyze b.c -- a.c").exits(2).logs("before the `--`");
+    project.run("lf analyze b.c -- -include a.c").exits(1);
+}

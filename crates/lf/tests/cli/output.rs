@@ -86,3 +86,10 @@ fn the_version_completions_and_manual_are_available() {
     project.run("lf completions bash").exits(0).prints("--min-confidence");
     project.run("lf manual . && cat lf.1 lf-analyze.1").exits(0).prints("baseline");
 }
+
+#[test]
+fn a_dangling_link_gets_its_target_written() {
+    let project = Project::new(&[("a.c", BUGGY), ("out/keep", "")]);
+    project.run("ln -s report.txt out/link && lf analyze a.c -j 60000 -o out/link").exits(1);
+    assert!(project.read("out/report.txt").contains("null-deref"));
+}

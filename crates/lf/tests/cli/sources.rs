@@ -54,3 +54,25 @@ fn bitcode_without_debug_info_is_reported_on_with_advice() {
 fn optimised_bitcode_gets_a_warning() {
     compiled("-g -O2").run("lf analyze old/a.bc").exits(0).logs("optimis");
 }
+
+#[test]
+fn a_path_that_is_not_utf8_keeps_its_lines() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    let line = r#"d=$(printf 'caf\351') && mkdir "$d" && mv a.c "$d" && lf analyze "$d/a.c""#;
+    project.run(line).exits(1).prints("return *p;");
+}
+
+#[test]
+fn flags_reach_the_units_of_a_database() {
+    let database = r#"[{"directory": ".", "file": "a.c", "command": "cc -c a.c"}]"#;
+    let source = format!("#ifdef BUG\n{BUGGY}#endif\nint other;\n");
+    let project = Project::new(&[("a.c", &source), ("db.json", database)]);
+    project.run("lf analyze db.json").exits(0);
+    project.run("lf analyze db.json -- -DBUG").exits(1);
+}
+
+#[test]
+fn a_unit_outlives_a_store_that_the_build_deletes() {
+    let project = Project::new(&[("a.c", BUGGY), ("b.c", "int b;\n")]);
+    project.run("lf build -- sh -c 'gcc -c a.c; rm -r .lf; gcc -c b.c'").exits(1).logs("2 units captured");
+}
