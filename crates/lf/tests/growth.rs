@@ -54,9 +54,7 @@ fn a_small_shape_gives_its_bug_and_no_other() {
 #[test]
 fn a_large_shape_gives_its_bug_or_says_that_it_was_cut_short() {
     for (shape, report) in reports(450) {
-        // Cutting a large cycle is a routine cap, which is counted and not listed under `incomplete`.
-        let is_cut_cycle = report["stats"]["cut_calls"].as_u64().unwrap() > 0;
-        let is_cut_short = length(&report, "incomplete") > 0 || is_cut_cycle;
+        let is_cut_short = length(&report, "incomplete") > 0;
         let found = length(&report, "findings");
         assert!(found == 1 || found == 0 && is_cut_short, "{shape}: {report}");
     }

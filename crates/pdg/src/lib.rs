@@ -6,6 +6,7 @@
 mod arithmetic;
 mod flow;
 mod graph;
+mod idioms;
 mod naming;
 mod program;
 mod schedule;

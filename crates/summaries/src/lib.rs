@@ -2,8 +2,9 @@
 //! format.
 //!
 //! `collect` goes up the call graph and keeps the satisfiable summaries. `search` joins them into paths where
-//! a source meets a sink, and takes latent paths up through the callers. `query` turns references into the
-//! graph into one condition, `decide` solves it, `justify` says what the answer rests on, and `trace` words it.
+//! a source meets a sink, and takes latent paths up through the callers. `query` and `path_condition` turn
+//! references into the graph into one condition, `decide` solves it, `justify` says what the answer rests on,
+//! `refine` what to look at next, and `trace` words it.
 
 mod budgets;
 mod collect;
@@ -11,7 +12,9 @@ mod context;
 mod decide;
 mod flow_condition;
 mod justify;
+mod path_condition;
 mod query;
+mod refine;
 mod reliance;
 mod search;
 mod summary;

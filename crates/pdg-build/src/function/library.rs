@@ -12,9 +12,6 @@ use super::uses::Operand;
 use super::{Builder, Outcome, Repeat, Values};
 use crate::class::Class;
 
-/// A tainted size counts as bounded up to here, where the size of the destination is not known.
-const BOUNDED_SIZE: u64 = 1 << 20;
-
 impl Builder<'_> {
     pub(super) fn call_model(&mut self, id: FunctionId, model: &Model, call: &Invocation) -> Outcome {
         self.use_arguments(model, call);
@@ -286,100 +283,6 @@ impl Builder<'_> {
             self.terms.compare(if prints { Comparison::Slt } else { Comparison::Ne }, result, zero)
         });
         self.escape_here(object, may_have_failed);
-        result
-    }
-
-    fn taint_of(&mut self, argument: Operand, is_pointer: bool) -> Term {
-        if !is_pointer {
-            return argument.term;
-        }
-        let targets = self.targets(argument.term);
-        self.load_ghost(&targets, Slot::Taint)
-    }
-
-    /// Adds the call's sinks, and gives the taint that passes through it.
-    fn use_taint(&mut self, model: &Model, call: &Invocation) -> Term {
-        let mut passed = self.terms.constant(0, 8);
-        for (position, &argument) in call.arguments.iter().enumerate() {
-            let is_pointer = call.pointers().any(|(own, _)| own == position);
-            let taint = self.taint_of(argument, is_pointer);
-            if model.taint.passes.contains(position) {
-                // A number that is printed into a string can neither add a command nor a conversion.
-                passed =
-                    if is_pointer || model.format.is_none() { self.carry(passed, taint) } else { passed };
-            }
-            for (sinks, kind) in
-                [(model.taint.command_sinks, UseKind::Command), (model.taint.format_sinks, UseKind::Format)]
-            {
-                if sinks.contains(position) {
-                    self.add_use(kind, taint, argument, Term::TRUE);
-                }
-            }
-            if model.taint.size_sinks.contains(position) && !is_pointer {
-                let room = self.terms.constant(self.room_at(model, call), self.terms.bits(taint));
-                let exceeds = self.terms.compare(Comparison::Ult, room, taint);
-                self.add_use(UseKind::Size, taint, argument, exceeds);
-            }
-        }
-        passed
-    }
-
-    /// The bytes that the call may write, as far as the destination tells.
-    fn room_at(&self, model: &Model, call: &Invocation) -> u64 {
-        let known = call.pointers().find(|(position, _)| model.writes.contains(*position)).and_then(
-            |(_, argument)| {
-                let base = self.terms.address_of(argument.term)?;
-                match self.terms.node(base) {
-                    pdg::Node::Global(global) => Some(self.world.program.symbols.variable(global)?.size),
-                    _ => self.objects.by_base.get(&base)?.size,
-                }
-            },
-        );
-        known.unwrap_or(BOUNDED_SIZE)
-    }
-
-    fn spread_taint(
-        &mut self,
-        model: &Model,
-        call: &Invocation,
-        passed: Term,
-        result: Option<Term>,
-    ) -> Option<Term> {
-        let clean = self.terms.constant(0, 8);
-        let is_source = model.taint.source_result || !model.taint.source_arguments.is_empty();
-        let source = is_source.then(|| {
-            let one = self.terms.constant(1, 8);
-            self.mark(MarkKind::Tainted, one)
-        });
-        for (position, argument) in call.pointers() {
-            let taint = match source {
-                Some(source) if model.taint.source_arguments.contains(position) => source,
-                _ if model.taint.sanitizes.is_some_and(|cleaned| cleaned.contains(position)) => clean,
-                _ if model.writes.contains(position) && model.taint.sanitizes.is_some() => clean,
-                _ if model.writes.contains(position) => passed,
-                _ => continue,
-            };
-            for target in self.targets(argument.term) {
-                let is_whole = target.offset == 0 && target.index.is_none();
-                if is_whole || model.taint.sanitizes.is_some() {
-                    self.store_ghost(target.base, Slot::Taint, taint, target.when);
-                } else {
-                    self.add_taint(&[target], taint);
-                }
-            }
-        }
-        let taint = source.filter(|_| model.taint.source_result).unwrap_or(passed);
-        if model.taint.sanitizes.is_some() {
-            return result;
-        }
-        if call.result != Type::Pointer {
-            return Some(self.carry(result?, taint));
-        }
-        let is_own_object = !matches!(model.returns, Returns::Argument(_) | Returns::Inside(_));
-        if is_own_object || model.primitive == Some(Primitive::StringCharacters) {
-            let targets = self.targets(result?);
-            self.add_taint(&targets, taint);
-        }
         result
     }
 }

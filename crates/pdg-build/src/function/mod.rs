@@ -1,8 +1,8 @@
 //! Builds one function's graph by running all its paths at once, with terms for values.
 //!
 //! `walk` and `unroll` drive control flow over `guards`; `values` turns instructions into terms; `pointers`,
-//! `memory`, `load` and `store` resolve memory, and `escape` follows who holds an object; `call`, `apply` and
-//! `library` handle calls; `export` and `compact` decide what callers get to see.
+//! `memory`, `load` and `store` resolve memory, and `escape` follows who holds an object; `call`, `apply`,
+//! `library` and `taint` handle calls; `export` and `compact` decide what callers get to see.
 
 mod apply;
 mod call;
@@ -18,6 +18,7 @@ mod memory;
 mod pointers;
 mod runtime;
 mod store;
+mod taint;
 mod unroll;
 mod uses;
 mod values;

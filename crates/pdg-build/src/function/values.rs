@@ -7,7 +7,7 @@ use pdg::{At, Cause, MarkKind, Node, Slot, Term, Traits};
 use super::Builder;
 use super::guards::select_defined;
 use super::memory::Forgetting;
-use super::pointers::{Kind, Target};
+use super::pointers::Kind;
 use super::uses::Operand;
 use super::walk::Walk;
 use crate::class::ClassSet;
@@ -205,23 +205,6 @@ impl Builder<'_> {
         // Bytes that are copied one by one taint the buffer that they go to.
         if self.world.options.taint && ty == Type::Int(8) && self.terms.value_of(term).is_none() {
             self.add_taint(&targets, term);
-        }
-    }
-
-    /// `value`, which now also carries the taint of `taint`.
-    pub(super) fn carry(&mut self, value: Term, taint: Term) -> Term {
-        let may_be_tainted = self.terms.traits(taint).any(Traits::MARK | Traits::INPUT);
-        if !may_be_tainted || value == taint || self.terms.bits(value) == 1 {
-            return value;
-        }
-        self.terms.intern(Node::Carry(value, taint), self.terms.bits(value))
-    }
-
-    pub(super) fn add_taint(&mut self, targets: &[Target], taint: Term) {
-        for target in targets {
-            let older = self.load_ghost(&[Target { when: Term::TRUE, ..*target }], Slot::Taint);
-            let merged = self.carry(older, taint);
-            self.store_ghost(target.base, Slot::Taint, merged, target.when);
         }
     }
 }

@@ -1,0 +1,132 @@
+//! The condition under which one path is taken.
+
+use pdg::{Cargo, FrameId, GuardId, GuardKind, Term, UseKind};
+
+use crate::budgets::GUARD_DEPTH;
+use crate::collect::is_tested;
+use crate::context::ContextId;
+use crate::decide::Leg;
+use crate::query::Query;
+use crate::summary::{Head, Summary, Tail};
+
+/// A path's condition, by the part that each conjunct plays.
+#[derive(Default)]
+pub struct Condition {
+    /// For the value to arise and get to the sink's operand.
+    pub flow: Vec<Term>,
+    /// The branches from there to the sink.
+    pub reach: Vec<Term>,
+    /// What the check starts from: that a tested pointer is null, or that a freed one is not.
+    pub subject: Vec<Term>,
+    /// The guards before the source, which any run of it has passed.
+    pub given: Vec<Term>,
+    /// What merely lies on the way.
+    pub wayside: Vec<Term>,
+    /// For a callee to give the value, where that is no reason for doubt.
+    pub premise: Vec<Term>,
+}
+
+impl Condition {
+    pub fn conjuncts(&self) -> Vec<Term> {
+        let all = self
+            .flow
+            .iter()
+            .chain(&self.reach)
+            .chain(&self.subject)
+            .chain(&self.given)
+            .chain(&self.wayside)
+            .chain(&self.premise);
+        all.copied().filter(|term| *term != Term::TRUE).collect()
+    }
+}
+
+impl<'e> Query<'_, 'e> {
+    pub fn condition(&mut self, legs: &[Leg<'e>]) -> Condition {
+        let mut condition = Condition::default();
+        let (top, graph) = (ContextId::FIRST, self.graph(ContextId::FIRST));
+        let origin = legs[0].summary;
+        for leg in legs {
+            let order = leg.tail.point(self.graph(leg.context)).order;
+            self.contexts.all[leg.context].stops_at = Some(order);
+        }
+        if is_tested(graph, origin.head) {
+            let pointer = self.value(top, origin.term);
+            let is_own = origin.head.place(graph).is_some_and(|(point, _)| point.frame == FrameId::OWN);
+            if is_own { &mut condition.subject } else { &mut condition.flow }
+                .push(self.scratch.terms.equals(pointer, 0));
+        } else if self.engine.check.ends.cargo == Cargo::Null {
+            self.bind_to_null(top, origin.term);
+        }
+        let source_guard = origin.head.place(graph).map_or(GuardId::ENTRY, |(_, guard)| guard);
+        let common = graph.common_guard(source_guard, legs[0].tail.guard(graph));
+        // The other inputs that carry the same value into a call, with when they do.
+        let mut companions: Vec<(&Summary, Term)> = Vec::new();
+        for (position, leg) in legs.iter().enumerate() {
+            let graph = self.graph(leg.context);
+            let order = leg.tail.point(graph).order;
+            condition.flow.push(self.carries(leg.context, leg.summary, leg.tail.value(graph)));
+            let is_loss = matches!(leg.tail, Tail::Sink(used) if graph.uses[used].kind == UseKind::Loss);
+            for id in graph
+                .chain(leg.tail.guard(graph))
+                .take_while(|id| position > 0 || *id != common)
+                .take(GUARD_DEPTH)
+            {
+                let guard = graph.guards[id];
+                let part = match guard.kind {
+                    _ if is_loss && id == leg.tail.guard(graph) && id != graph.exit => &mut condition.flow,
+                    GuardKind::Branch { ends_loop: false, .. }
+                    | GuardKind::Join { is_routine: false }
+                    | GuardKind::Case { .. }
+                    | GuardKind::Target { .. } => &mut condition.reach,
+                    _ => &mut condition.wayside,
+                };
+                part.push(self.value(leg.context, guard.literal));
+            }
+            if let Tail::Sink(used) = leg.tail
+                && matches!(graph.uses[used].kind, UseKind::Access | UseKind::Release)
+            {
+                // That there is an object at all is no assumption.
+                let pointer = self.value(leg.context, graph.uses[used].pointer);
+                condition.subject.push(self.scratch.terms.is_nonzero(pointer));
+            }
+            companions.push((leg.summary, Term::TRUE));
+            let mut next = Vec::new();
+            for (summary, is_same) in std::mem::take(&mut companions) {
+                let is_alive = self.is_alive(leg.context, summary, order);
+                condition.wayside.push(self.scratch.terms.implies(is_same, is_alive));
+                let Tail::Call(site, _) = leg.tail else { continue };
+                for &tail in summary.tails.iter().filter(|tail| **tail != leg.tail) {
+                    if let Tail::Call(own, input) = tail
+                        && own == site
+                        && let Some(inner) =
+                            self.engine.summaries_of(graph.sites[site].callee).of_input(input)
+                    {
+                        let carries = self.carries(leg.context, summary, tail.value(graph));
+                        next.push((inner, self.scratch.terms.and(is_same, carries)));
+                    }
+                }
+            }
+            companions = next;
+        }
+        for id in graph.chain(source_guard).take_while(|id| *id != common).take(GUARD_DEPTH) {
+            let is_branch =
+                !matches!(graph.guards[id].kind, GuardKind::Implicit | GuardKind::Join { is_routine: true });
+            let literal = self.value(top, graph.guards[id].literal);
+            if is_branch { &mut condition.flow } else { &mut condition.wayside }.push(literal);
+        }
+        self.add_literals(top, common, &mut condition.given);
+        let callers: Vec<_> = self.contexts.callers(top).collect();
+        for (caller, site) in callers {
+            self.add_literals(caller, self.graph(caller).sites[site].guard, &mut condition.given);
+        }
+        if let Head::Call(site, output) = origin.head
+            && !condition.conjuncts().contains(&Term::FALSE)
+        {
+            // Why a callee allocates is no part of why its caller loses the memory.
+            let is_premise = self.engine.check.ends.sinks == [UseKind::Loss];
+            let emits = self.emits(top, site, output);
+            if is_premise { &mut condition.premise } else { &mut condition.flow }.push(emits);
+        }
+        condition
+    }
+}
