@@ -40,6 +40,14 @@ pub struct Unit {
     pub constructors: Vec<SymbolId>,
 }
 
+impl Unit {
+    /// The order of units decides which copy of an inline function is kept. It follows their sources, because
+    /// the names and the order of bitcode files may change when a checkout moves.
+    pub fn sort_key(&self) -> Option<&str> {
+        self.functions.first().map(|function| self.files[function.location.file].path.as_str())
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct SourceFile {
     /// Absolute and free of `.` and `..` where debug info allows.

@@ -147,14 +147,8 @@ fn read(paths: &[PathBuf], captured: &[capture::Unit], jobs: usize) -> llvm_read
             *name = unit.source.display().to_string();
         }
     }
-    outcome.units.sort_by(|a, b| first_source(&a.unit).cmp(&first_source(&b.unit)));
+    outcome.units.sort_by(|a, b| a.unit.sort_key().cmp(&b.unit.sort_key()));
     outcome
-}
-
-/// The order of units decides which copy of an inline function is kept. It follows their sources, because
-/// the names and the order of bitcode files may change when a checkout moves.
-fn first_source(unit: &ir::Unit) -> Option<&str> {
-    unit.functions.first().map(|function| unit.files[function.location.file].path.as_str())
 }
 
 /// The capture's link lines, as indexes into the units that were read.

@@ -78,7 +78,8 @@ fn read(inputs: &[PathBuf]) -> Result<ir::Program> {
     if let Some(error) = outcome.errors.first() {
         bail!("{error}");
     }
-    let units = outcome.units.into_iter().map(|read| read.unit).collect();
+    let mut units: Vec<ir::Unit> = outcome.units.into_iter().map(|read| read.unit).collect();
+    units.sort_by(|left, right| left.sort_key().cmp(&right.sort_key()));
     Ok(ir::Program { units, links: Vec::new() })
 }
 
