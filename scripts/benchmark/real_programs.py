@@ -25,6 +25,7 @@ NAMES = list(_recipes)
 CLANG: str = _script.CLANG
 STORE: Path = _script.STORE
 PER_UNIT: dict[str, list[str]] = _script.PER_UNIT
+timed = _script.timed
 
 
 def units(name: str) -> list[Any]:
