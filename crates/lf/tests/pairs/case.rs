@@ -27,7 +27,7 @@ pub struct Form<'a> {
     project: Project,
 }
 
-fn entries(folder: &Path) -> Vec<PathBuf> {
+pub fn entries(folder: &Path) -> Vec<PathBuf> {
     let mut paths: Vec<PathBuf> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
     paths.sort();
     paths
@@ -81,7 +81,7 @@ impl Case {
 
     /// The lines of those findings that are shown by default.
     pub fn shown(&self, findings: &[Value]) -> Lines {
-        let end = if self.check == "memory-leak" { "source" } else { "sink" };
+        let end = if self.check.ends_with("-leak") { "source" } else { "sink" };
         let line =
             |finding: &Value| format!("{}:{}", finding[end]["file"].as_str().unwrap(), finding[end]["line"]);
         findings.iter().filter(|finding| finding["confidence"] != "low").map(line).collect()

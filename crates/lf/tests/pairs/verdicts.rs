@@ -1,49 +1,21 @@
 //! Every pair gets the right verdict, and the same one however lf is run.
 
+use std::fs;
 use std::panic::catch_unwind;
+use std::path::Path;
+use std::sync::LazyLock;
 
 use rayon::prelude::*;
 
-use crate::case::{Case, Form, Lines};
+use crate::case::{Case, Form, Lines, entries};
 
-/// The pairs that lf gets wrong: the name, what lf does, and why.
-const KNOWN_WRONG: &[(&str, &str, &str)] = &[
-    (
-        "control/computed_goto.c",
-        "misses computed_goto.c:17",
-        "a computed jump's target is unknown, so it ranks low",
-    ),
-    (
-        "control/setjmp_handler_uses_unset.c",
-        "misses setjmp_handler_uses_unset.c:25",
-        "memory is unknown at the second return of `setjmp`",
-    ),
-    (
-        "cxx/vector_holds_null.cpp",
-        "misses vector_holds_null.cpp:21",
-        "an element is not followed through the vector's growth",
-    ),
-    (
-        "cxx/weak_ptr_expired.cpp",
-        "misses weak_ptr_expired.cpp:22",
-        "the reference count is unknown, so it ranks low",
-    ),
-    (
-        "flow/pointer_through_uintptr.c",
-        "misses pointer_through_uintptr.c:19, `--engine top-down` misses pointer_through_uintptr.c:19",
-        "an integer 0 is no source",
-    ),
-    (
-        "flow/varargs_pointer.c",
-        "misses varargs_pointer.c:11, `--engine top-down` misses varargs_pointer.c:11",
-        "what `va_arg` gives is unknown",
-    ),
-    (
-        "leak/vector_of_raw_pointers.cpp",
-        "misses vector_of_raw_pointers.cpp:14",
-        "a pointer that goes into a vector counts as handed on",
-    ),
-];
+/// The pairs that lf gets wrong, from `fixtures/known-wrong`: the name, what lf does, and why.
+static KNOWN_WRONG: LazyLock<Vec<[String; 3]>> = LazyLock::new(|| {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures/known-wrong");
+    let text: String = entries(&folder).iter().map(|file| fs::read_to_string(file).unwrap()).collect();
+    let row = |line: &str| line.split('\t').map(str::to_owned).collect::<Vec<_>>().try_into().unwrap();
+    text.lines().map(row).collect()
+});
 
 /// One pair in this many is also captured from gcc. `scripts/run-cases --capture` takes them all.
 const CAPTURE_SAMPLE: usize = 12;
@@ -69,8 +41,8 @@ fn every_pair_has_its_verdict_in_every_mode() {
             .unwrap_or_else(|_| vec![format!("{} fails to run, as is shown above", case.name)])
     };
     let mut all: Vec<String> = chosen.into_par_iter().with_max_len(1).flat_map_iter(judge).collect();
-    let gone = KNOWN_WRONG.iter().filter(|(name, ..)| cases.iter().all(|case| case.name != *name));
-    all.extend(gone.map(|(name, ..)| format!("{name} is no pair: take it out of KNOWN_WRONG")));
+    let gone = KNOWN_WRONG.iter().filter(|[name, ..]| cases.iter().all(|case| case.name != *name));
+    all.extend(gone.map(|[name, ..]| format!("{name} is no pair: take it out of fixtures/known-wrong")));
     assert!(all.is_empty(), "\n{}\n", all.join("\n"));
 }
 
@@ -78,11 +50,11 @@ fn complaints(case: &Case, is_captured: bool) -> Vec<String> {
     let mut faults = Faults::default();
     let shown = case.forms().map(|form| run_in_every_mode(case, &form, is_captured, &mut faults));
     let (name, wrong) = (&case.name, [case.mistakes(&shown), faults.wrong].concat().join(", "));
-    let known = KNOWN_WRONG.iter().find(|(known, ..)| known == name);
-    let (expected, why) = known.map_or(("", "WHY"), |(_, expected, why)| (expected, why));
+    let known = KNOWN_WRONG.iter().find(|[known, ..]| known == name);
+    let (expected, why) = known.map_or(("", "WHY"), |[_, expected, why]| (expected, why));
     let change = (wrong != expected).then(|| match wrong.as_str() {
-        "" => format!("{name} is solved: take it out of KNOWN_WRONG"),
-        _ => format!("fix this, or put it in KNOWN_WRONG: ({name:?}, {wrong:?}, {why:?}),"),
+        "" => format!("{name} is solved: take it out of fixtures/known-wrong"),
+        _ => format!("fix this, or put it in fixtures/known-wrong: {name}\t{wrong}\t{why}"),
     });
     faults.unstable.into_iter().chain(change).collect()
 }
