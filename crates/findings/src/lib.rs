@@ -99,3 +99,38 @@ pub struct Analysis {
     pub incomplete: Vec<Incomplete>,
     pub stats: Stats,
 }
+
+/// Something that a finding needs and that lf does not know.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Assumption {
+    pub place: Place,
+    /// A clause such as "`lookup`, which has no body, returns 0".
+    pub message: String,
+}
+
+impl Assumption {
+    pub fn new(place: Place, message: String) -> Assumption {
+        Assumption { place, message }
+    }
+}
+
+/// A finding, with where to change the code and what its confidence rests on.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Ranked {
+    pub finding: Finding,
+    /// The call that ignores or passes the bad value, else the sink; for a leak, the source.
+    pub place: Place,
+    /// The name of the ranking rule that gave its confidence; empty if its check names none.
+    pub rule: &'static str,
+    pub assumes: Vec<Assumption>,
+}
+
+impl Ranked {
+    /// Placed where the check says, with no ranking rule and no assumptions.
+    pub fn new(finding: Finding, check: &Rule) -> Ranked {
+        let place = if check.placed_at_source { &finding.source } else { &finding.sink }.clone();
+        Ranked { finding, place, rule: "", assumes: Vec::new() }
+    }
+}
