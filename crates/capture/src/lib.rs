@@ -11,6 +11,7 @@ mod configure_probe;
 mod database;
 mod emit;
 mod error;
+mod exports;
 mod intercept;
 mod lossless;
 mod outcome;
@@ -36,6 +37,7 @@ use recorder::Recorder;
 use store::{Contents, Store, UnitRecord};
 
 pub use error::Error;
+pub use exports::SharedLibrary;
 pub use outcome::{Capture, Failure, SkipReason, Skipped, Unit};
 
 /// The usual name of the store, in the folder where the build is started.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
 use crate::store::{Contents, Digest, LinkRecord, State, Store};
-use crate::{Error, paths};
+use crate::{Error, SharedLibrary, exports, paths};
 
 /// Bitcode units, and an account of what did not become one. The files exist for as long as this value does.
 #[derive(Debug)]
@@ -22,6 +22,7 @@ pub struct Capture {
     pub skipped: Vec<Skipped>,
     /// Things that the user should hear of, one line each.
     pub notices: Vec<String>,
+    shared_libraries: Vec<SharedLibrary>,
     texts: HashMap<PathBuf, Digest>,
     store: Store,
     /// The folder of a store that is not kept.
@@ -89,9 +90,20 @@ impl Capture {
             reason:
                 "this record is damaged; delete the store, clean the build and run `lf build` again".into(),
         }));
-        let links = link_groups(&contents.links, &index_of_key);
+        let graph = LinkGraph::new(&contents.links, index_of_key);
+        let links = graph.groups();
+        let shared_library = |link: &LinkRecord| {
+            let exports = exports::of_link(link, &store)?;
+            Some(SharedLibrary { units: graph.units_of(&link.members), exports })
+        };
+        let shared_libraries = contents.links.iter().filter_map(shared_library).collect();
         let notices = unseen_objects_notice(&contents.links).into_iter().collect();
-        Self { units, links, failures, skipped, notices, texts, store, temporary: None }
+        Self { units, links, failures, skipped, notices, shared_libraries, texts, store, temporary: None }
+    }
+
+    /// The libraries that the build linked with `-shared`.
+    pub fn shared_libraries(&self) -> &[SharedLibrary] {
+        &self.shared_libraries
     }
 
     /// The counts on one line: `12 units captured, 1 failed, 3 skipped (assembly: 3)`.
@@ -135,25 +147,38 @@ impl Capture {
     }
 }
 
-fn link_groups(links: &[LinkRecord], index_of_key: &HashMap<Digest, usize>) -> Vec<Vec<usize>> {
-    let by_key: HashMap<_, _> = links.iter().map(|link| (link.key(), link)).collect();
-    let mut groups = Vec::new();
-    for members in links.iter().flat_map(|link| link.overwritten.iter().chain([&link.members])) {
+/// Leads from a link's members to its units.
+struct LinkGraph<'a> {
+    links: HashMap<Digest, &'a LinkRecord>,
+    units: HashMap<Digest, usize>,
+}
+
+impl<'a> LinkGraph<'a> {
+    fn new(links: &'a [LinkRecord], units: HashMap<Digest, usize>) -> Self {
+        Self { links: links.iter().map(|link| (link.key(), link)).collect(), units }
+    }
+
+    fn groups(&self) -> Vec<Vec<usize>> {
+        let programs = self.links.values().flat_map(|link| link.overwritten.iter().chain([&link.members]));
+        let mut groups: Vec<_> = programs.map(|members| self.units_of(members)).collect();
+        groups.retain(|group| !group.is_empty());
+        groups.sort();
+        groups.dedup();
+        groups
+    }
+
+    fn units_of(&self, members: &[Digest]) -> Vec<usize> {
         let (mut group, mut grouped) = (Vec::new(), HashSet::new());
         let (mut pending, mut visited) = (vec![members], HashSet::new());
         while let Some(members) = pending.pop() {
-            let units = members.iter().filter_map(|key| index_of_key.get(key).copied());
+            let units = members.iter().filter_map(|key| self.units.get(key).copied());
             group.extend(units.filter(|&unit| grouped.insert(unit)));
-            let libraries = members.iter().filter_map(|key| by_key.get(key));
+            let libraries = members.iter().filter_map(|key| self.links.get(key));
             let new: Vec<_> = libraries.filter(|library| visited.insert(&library.output)).collect();
-            pending.extend(new.into_iter().rev().map(|library| &library.members));
+            pending.extend(new.into_iter().rev().map(|library| library.members.as_slice()));
         }
-        groups.push(group);
+        group
     }
-    groups.retain(|group| !group.is_empty());
-    groups.sort();
-    groups.dedup();
-    groups
 }
 
 /// A tree that was partly built before gives a capture that looks whole and is not.

@@ -11,7 +11,7 @@ use crate::intercept::Execution;
 use crate::producer::Producer;
 use crate::products::{Products, is_archive};
 use crate::store::{Digest, Input, LinkRecord, State, Store, UnitRecord};
-use crate::{Error, Failure, SkipReason, Skipped, lock, lossless, paths};
+use crate::{Error, Failure, SkipReason, Skipped, exports, lock, lossless, paths};
 
 pub struct Recorder<'a> {
     store: &'a Store,
@@ -166,6 +166,9 @@ impl<'a> Recorder<'a> {
         let mut link = LinkRecord::new(&line.output, units);
         for input in &line.inputs {
             lock(&self.products).trace_input(input, &mut link);
+        }
+        if let Some(names) = line.is_shared.then(|| exports::read(&line.output)).flatten() {
+            link.exports = Some(self.store.save_source(&names)?);
         }
         let mut programs = lock(&self.programs);
         let earlier = programs.entry(link.key()).or_default();

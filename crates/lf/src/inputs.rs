@@ -1,6 +1,6 @@
 //! From what the user named to one program: `capture` compiles what needs it, and `llvm-reader` reads it all.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -23,6 +23,9 @@ pub enum Inputs {
 
 pub struct Loaded {
     pub program: ir::Program,
+    /// The functions that a captured shared library exports, each as the index of its unit and its symbol.
+    #[allow(dead_code, reason = "for --entry-points")]
+    pub exported: Vec<(usize, ir::SymbolId)>,
     pub capture: Option<Capture>,
     /// A message for each input or unit that is not in the program. Each has been logged.
     pub left_out: Vec<String>,
@@ -61,9 +64,21 @@ impl Inputs {
         left_out.extend(outcome.errors.iter().map(ToString::to_string));
         ensure!(!outcome.units.is_empty(), "there is nothing to analyze");
 
-        let links = capture.as_ref().map(|capture| links(capture, &outcome.units)).unwrap_or_default();
+        let positions = Positions::of(&outcome.units);
+        let links =
+            capture.iter().flat_map(|capture| &capture.links).map(|link| positions.find(link)).collect();
+        let mut exported = Vec::new();
+        for library in capture.iter().flat_map(Capture::shared_libraries) {
+            for index in positions.find(&library.units) {
+                let functions = functions_named(&outcome.units[index].unit, &library.exports);
+                exported.extend(functions.into_iter().map(|function| (index, function)));
+            }
+        }
+        exported.sort();
+        exported.dedup();
         Ok(Loaded {
             program: ir::Program { units: outcome.units.into_iter().map(|read| read.unit).collect(), links },
+            exported,
             capture,
             left_out,
             slowest_unit: outcome.slowest,
@@ -151,12 +166,46 @@ fn read(paths: &[PathBuf], captured: &[capture::Unit], jobs: usize) -> llvm_read
     outcome
 }
 
-/// The capture's link lines, as indexes into the units that were read.
-fn links(capture: &Capture, units: &[ReadUnit]) -> Vec<Vec<usize>> {
-    let mut by_input = HashMap::new();
-    for (index, read) in units.iter().enumerate() {
-        by_input.extend(read.also_in.iter().chain([&read.input]).map(|&input| (input, index)));
+/// For each captured unit, its index among the units that were read.
+struct Positions(HashMap<usize, usize>);
+
+impl Positions {
+    fn of(units: &[ReadUnit]) -> Self {
+        let mut by_input = HashMap::new();
+        for (index, read) in units.iter().enumerate() {
+            by_input.extend(read.also_in.iter().chain([&read.input]).map(|&input| (input, index)));
+        }
+        Self(by_input)
     }
-    let link = |inputs: &Vec<usize>| inputs.iter().filter_map(|input| by_input.get(input).copied()).collect();
-    capture.links.iter().map(link).collect()
+
+    fn find(&self, captured: &[usize]) -> Vec<usize> {
+        captured.iter().filter_map(|input| self.0.get(input).copied()).collect()
+    }
+}
+
+/// The functions that `unit` defines for the linker under one of `names`. A library also exports its copies of
+/// inline functions, but its users call their own.
+fn functions_named(unit: &ir::Unit, names: &HashSet<String>) -> Vec<ir::SymbolId> {
+    let defined: HashSet<_> = unit.functions.iter().map(|function| function.symbol).collect();
+    let named = unit.symbols.iter().filter(|(_, symbol)| {
+        matches!(symbol.linkage, ir::Linkage::External | ir::Linkage::Weak) && names.contains(&symbol.name)
+    });
+    named.map(|(id, symbol)| symbol.alias_of.unwrap_or(id)).filter(|id| defined.contains(id)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_exported_name_leads_to_its_definition() {
+        let text = "define void @plain() { call void @elsewhere()  ret void }
+                    define void @unlisted() { ret void }
+                    define linkonce_odr void @copy() { ret void }
+                    define internal void @target() { ret void }
+                    @other_name = alias void (), ptr @target
+                    declare void @elsewhere()";
+        let unit = llvm_reader::read_bytes("test", text.as_bytes()).unwrap();
+        let names = ["plain", "copy", "other_name", "elsewhere"].map(String::from).into();
+        let found = super::functions_named(&unit, &names);
+        assert_eq!(found.iter().map(|&id| &unit.symbols[id].name).collect::<Vec<_>>(), ["plain", "target"]);
+    }
 }

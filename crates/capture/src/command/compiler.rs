@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::linker::MAKES_SHARED_LIBRARY;
 use super::{Flag, Tool};
 use crate::SkipReason;
 
@@ -164,7 +165,11 @@ impl CompilerLine {
             self.linker_arguments.extend(list.split(',').map(String::from));
         } else if flag.name == "-Xlinker" {
             self.linker_arguments.extend(flag.value);
-        } else if flag.name.starts_with("-l") || flag.name.starts_with("-L") || flag.name == "-static" {
+        } else if flag.name.starts_with("-l")
+            || flag.name.starts_with("-L")
+            || flag.name == "-static"
+            || MAKES_SHARED_LIBRARY.contains(&flag.name.as_str())
+        {
             self.linker_arguments.extend(flag.words().map(String::from));
         } else if let Some(header) = flag.value_of("--include") {
             self.flags.push(Flag::with_value("-include", header));

@@ -7,11 +7,14 @@ use crate::paths;
 /// Options whose value could be mistaken for an input.
 const NAMES_NO_INPUT: &[&str] = &["-soname", "--soname", "-h", "-plugin", "-dynamic-linker", "-T", "-Map"];
 
+pub(super) const MAKES_SHARED_LIBRARY: &[&str] = &["-shared", "--shared", "-Bshareable", "-dynamiclib"];
+
 #[derive(Debug)]
 pub struct LinkLine {
     pub output: PathBuf,
     /// In link order. A library that only the system's folders hold is not among them.
     pub inputs: Vec<PathBuf>,
+    pub is_shared: bool,
 }
 
 enum Input<'a> {
@@ -45,7 +48,8 @@ impl LinkLine {
             }
         }
         let inputs = inputs.iter().filter_map(|input| input.locate(directory, &folders)).collect();
-        Self { output: paths::resolve(directory, output), inputs }
+        let is_shared = arguments.iter().any(|word| MAKES_SHARED_LIBRARY.contains(&word.as_str()));
+        Self { output: paths::resolve(directory, output), inputs, is_shared }
     }
 }
 

@@ -174,8 +174,10 @@ impl Store {
         if self.handle.try_lock().is_ok() {
             let dropped: HashSet<_> = dropped.iter().map(|key| self.record_path(key)).collect();
             self.remove_files(RECORDS, |file| dropped.contains(file) || is_unfinished(file));
-            let mut needed = HashSet::new();
-            for UnitRecord { result, .. } in self.contents().units {
+            let Contents { units, links, .. } = self.contents();
+            let exports = links.iter().filter_map(|link| link.exports.as_ref());
+            let mut needed: HashSet<_> = exports.map(|list| self.source_path(list)).collect();
+            for UnitRecord { result, .. } in units {
                 needed.extend(result.inputs.iter().map(|input| self.source_path(&input.text)));
                 if let State::Captured { bitcode } = &result.state {
                     needed.insert(self.bitcode_path(bitcode));

@@ -102,11 +102,20 @@ pub struct LinkRecord {
     pub unseen: Vec<String>,
     /// The members of the other programs that the same build linked to this path, as scripts do with `a.out`.
     pub overwritten: Vec<Vec<Digest>>,
+    /// For a shared library, the saved list of the names that it exports.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exports: Option<Digest>,
 }
 
 impl LinkRecord {
     pub fn new(output: &Path, members: Vec<Digest>) -> Self {
-        Self { output: paths::identity(output), members, unseen: Vec::new(), overwritten: Vec::new() }
+        Self {
+            output: paths::identity(output),
+            members,
+            unseen: Vec::new(),
+            overwritten: Vec::new(),
+            exports: None,
+        }
     }
 
     pub fn key(&self) -> Digest {

@@ -50,3 +50,31 @@ fn objects_built_without_lf_are_named() {
     project.run("gcc -c answer.c");
     assert_notice(&project.build("gcc main.c answer.o"), &["not seen compiled (answer.o)"]);
 }
+
+#[test]
+fn a_shared_library_tells_what_it_exports() {
+    let library = "int offered(void) { return 1; }\nint unlisted(void) { return 2; }\n\
+                   __attribute__((visibility(\"hidden\"))) int inner(void) { return 3; }\n";
+    for (link, exported) in [
+        ("gcc -shared lib.o -o plugin", "offered unlisted"),
+        ("ld -shared lib.o -o plugin", "offered unlisted"),
+        ("gcc -shared -Wl,--version-script=map lib.o -o plugin", "offered"),
+        (
+            "ar rc lib.a lib.o; gcc -shared -Wl,--whole-archive lib.a -Wl,--no-whole-archive -o plugin",
+            "offered unlisted",
+        ),
+    ] {
+        let project =
+            Project::new(&[MAIN, ANSWER, ("lib.c", library), ("map", "{ global: off*; local: *; };")]);
+        project.build(&format!("gcc -fPIC -c lib.c; {link}; gcc -rdynamic main.c answer.c; rm plugin"));
+        let capture = project.load().unwrap();
+        let [library] = capture.shared_libraries() else { panic!("{link}") };
+        let mut names: Vec<_> = library.exports.iter().map(String::as_str).collect();
+        names.sort_unstable();
+        assert_eq!(
+            (names.join(" ").as_str(), library.units.as_slice()),
+            (exported, [1].as_slice()),
+            "{link}"
+        );
+    }
+}
