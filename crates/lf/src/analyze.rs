@@ -1,16 +1,15 @@
 //! `lf analyze` and `lf build`: read the program, analyze it, report.
 
 use anyhow::Result;
-use findings::Analysis;
-use report::{Format, Report, Selection};
+use report::{Format, Report, Results, Scope, Selection};
 
 use crate::arguments::AnalysisOptions;
 use crate::inputs::{Inputs, Loaded};
 use crate::output::Output;
 use crate::settings::Settings;
-use crate::sources::Sources;
+use crate::sources::{self, Sources};
 use crate::terminal::{self, Progress};
-use crate::{Status, pipeline, threads};
+use crate::{Status, choices, pipeline, threads};
 
 pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
     let settings = Settings::new(&options)?;
@@ -30,9 +29,12 @@ pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
         *time += loaded.slowest_unit.as_micros() as u64;
     }
 
-    let report = report(analysis, &loaded, &settings);
+    let results = Results::unranked(analysis, &settings.rules());
+
+    let report = report(results, &loaded, &settings);
     output.write(&report.render(settings.format))?;
     if !is_on_stdout || settings.format != Format::Text {
+        report.notices().iter().for_each(|notice| tracing::info!("{notice}"));
         tracing::info!("{}", report.summary());
     }
     if options.stats {
@@ -58,13 +60,18 @@ fn warn_of_unmatched_models(program: &ir::Program, settings: &Settings) {
     }
 }
 
-fn report(analysis: Analysis, loaded: &Loaded, settings: &Settings) -> Report {
+fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Report {
     let sources = Sources::new(&settings.working_folder, &loaded.program, loaded.capture.as_ref());
     let selection = Selection {
         min_confidence: settings.min_confidence,
         baseline: settings.baseline.as_ref(),
         is_excluded: &|path| settings.exclusions.contains(&settings.working_folder.join(path)),
     };
-    let rules = settings.pipeline.checks.iter().map(|check| check.rule).collect();
-    Report::new(analysis, rules, loaded.left_out.clone(), &|path| sources.open(path), &selection)
+    let rules = settings.rules();
+    let mut scope = Scope::default();
+    scope.compiled_files = sources::own_files(&loaded.program);
+    scope.idle_checks = choices::check_names();
+    scope.idle_checks.retain(|&name| rules.iter().all(|rule| rule.name != name));
+    results.notices.extend(settings.notice.clone());
+    Report::ranked(results, rules, loaded.left_out.clone(), &|path| sources.open(path), &selection, &scope)
 }

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use checks::Check;
+use clap::builder::PossibleValuesParser;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueHint};
 use findings::Confidence;
 use report::Format;
@@ -89,8 +90,9 @@ pub struct FileInputs {
 #[command(about = None, long_about = None)]
 pub struct AnalysisOptions {
     /// The checks to run, separated by commas [default: all but the opt-in ones; see `lf explain`]
-    #[arg(long = "check", value_name = "LIST", value_delimiter = ',', value_parser = choices::check())]
-    pub checks: Vec<&'static Check>,
+    #[arg(long = "check", value_name = "LIST", value_delimiter = ',')]
+    #[arg(value_parser = PossibleValuesParser::new(choices::check_names_or_all()))]
+    pub checks: Vec<String>,
 
     /// The form of the report [default: text]
     #[arg(long, value_parser = FORMATS.parser())]

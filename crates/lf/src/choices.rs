@@ -8,6 +8,8 @@ use report::Format;
 
 use crate::pipeline::Engine;
 
+pub const ALL_CHECKS: &str = "all";
+
 pub const FORMATS: Named<Format> = Named(&[
     ("text", Format::Text),
     ("json", Format::Json),
@@ -41,6 +43,11 @@ impl<T: Copy + Send + Sync> Named<T> {
 
 pub fn check_names() -> Vec<&'static str> {
     checks::ALL.iter().map(|check| check.rule.name).collect()
+}
+
+/// The names that a list of checks may hold.
+pub fn check_names_or_all() -> Vec<&'static str> {
+    [check_names(), vec![ALL_CHECKS]].concat()
 }
 
 pub fn check_named(name: &str) -> Option<&'static Check> {

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, thread};
 
 use anyhow::{Context, Result, anyhow};
-use findings::Confidence;
+use checks::Check;
+use findings::{Confidence, Rule};
 use models::{Config, Models};
 use report::{Baseline, Format};
 
 use crate::arguments::AnalysisOptions;
-use crate::choices::{self, CONFIDENCES, FORMATS, PRUNINGS};
+use crate::choices::{self, ALL_CHECKS, CONFIDENCES, FORMATS, PRUNINGS};
 use crate::exclude::Exclusions;
 use crate::pipeline;
 
@@ -29,6 +30,8 @@ pub struct Settings {
     pub baseline: Option<Baseline>,
     pub baseline_path: Option<PathBuf>,
     pub exclusions: Exclusions,
+    /// Says which default checks do not run, and why.
+    pub notice: Option<String>,
 }
 
 impl Settings {
@@ -52,11 +55,17 @@ impl Settings {
         }
         let baseline = flags.baseline.clone().or_else(|| Some(config_folder.join(file.baseline.as_ref()?)));
         let baseline_path = baseline.filter(|_| !flags.no_baseline);
+        let baseline = baseline_path.as_deref().map(read_baseline).transpose()?;
+        let (checks, notice) = match Some(&flags.checks).filter(|it| !it.is_empty()).or(file.checks.as_ref())
+        {
+            Some(names) => (named_checks(names), None),
+            None => default_checks(baseline.as_ref()),
+        };
         let cores = thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
             models: Models::with_user_rows(models),
             pipeline: pipeline::Options {
-                checks: chosen_checks(flags, &file),
+                checks,
                 pruning: flags.prune.or_else(|| PRUNINGS.get(file.prune.as_ref()?)).unwrap_or_default(),
                 engine: flags.engine.unwrap_or_default(),
                 solver: flags.solver.unwrap_or_default(),
@@ -66,23 +75,41 @@ impl Settings {
             min_confidence: (flags.min_confidence)
                 .or_else(|| CONFIDENCES.get(file.min_confidence.as_ref()?))
                 .unwrap_or(Confidence::Medium),
-            baseline: baseline_path.as_deref().map(read_baseline).transpose()?,
+            baseline,
             baseline_path,
             exclusions,
             working_folder,
             config_path,
+            notice,
         })
+    }
+
+    /// Those of the checks that run.
+    pub fn rules(&self) -> Vec<Rule> {
+        self.pipeline.checks.iter().map(|check| check.rule).collect()
     }
 }
 
 /// Each once and in the order of the table, however they were listed.
-fn chosen_checks(flags: &AnalysisOptions, file: &models::Options) -> Vec<&'static checks::Check> {
-    let is_chosen = |rule: &findings::Rule| match (flags.checks.as_slice(), &file.checks) {
-        ([], None) => rule.on_by_default,
-        ([], Some(names)) => names.iter().any(|name| name == rule.name),
-        (listed, _) => listed.iter().any(|check| check.rule.name == rule.name),
-    };
-    checks::ALL.iter().copied().filter(|check| is_chosen(&check.rule)).collect()
+fn named_checks(names: &[String]) -> Vec<&'static Check> {
+    let is_named = |check: &&Check| names.iter().any(|name| name == check.rule.name || name == ALL_CHECKS);
+    checks::ALL.iter().copied().filter(is_named).collect()
+}
+
+/// Less those that the baseline predates, which a notice names: an upgrade must not fail a project's CI.
+fn default_checks(baseline: Option<&Baseline>) -> (Vec<&'static Check>, Option<String>) {
+    let (held_back, checks): (Vec<&Check>, _) = (checks::ALL.iter().copied())
+        .filter(|check| check.rule.on_by_default)
+        .partition(|check| baseline.is_some_and(|baseline| baseline.predates(check.rule.name)));
+    let names: Vec<_> = held_back.iter().map(|check| check.rule.name).collect();
+    let notice = (!names.is_empty()).then(|| {
+        format!(
+            "the baseline is from an older lf, so these newer default checks did not run: {}; \
+             name them in --check, or renew the baseline with --no-baseline",
+            names.join(", ")
+        )
+    });
+    (checks, notice)
 }
 
 fn read_config(path: &Path) -> Result<Config> {
@@ -90,7 +117,7 @@ fn read_config(path: &Path) -> Result<Config> {
     let bytes =
         fs::read(path).with_context(|| format!("cannot read the configuration {}", path.display()))?;
     let choices = models::Choices {
-        checks: &choices::check_names(),
+        checks: &choices::check_names_or_all(),
         min_confidence: &CONFIDENCES.names(),
         format: &FORMATS.names(),
         prune: &PRUNINGS.names(),

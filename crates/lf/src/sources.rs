@@ -1,6 +1,6 @@
 //! Finds the text that was compiled, for the report's snippets.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -68,6 +68,14 @@ impl<'a> Sources<'a> {
             .or_else(|| relative(path))
             .unwrap_or_else(|| path.to_owned())
     }
+}
+
+/// Each source and header that holds code of the program and is not the system's, once.
+pub fn own_files(program: &ir::Program) -> Vec<&str> {
+    // A unit's first file is the unit itself.
+    let files = program.units.iter().flat_map(|unit| unit.files.values().skip(1));
+    let paths: BTreeSet<_> = files.filter(|file| !file.system).map(|file| file.path.as_str()).collect();
+    paths.into_iter().collect()
 }
 
 /// A name that is not UTF-8 has lost its bytes when it was read, and its folder's listing gives them back.

@@ -1,10 +1,11 @@
 //! Names a finding by what it is and not by where its file or its line happens to be.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 
 use findings::Place;
 
+use crate::report::Entry;
 use crate::source::Text;
 
 /// Printed as 32 hexadecimal digits: 16, 12 and 4 for the three parts.
@@ -19,6 +20,14 @@ pub(crate) struct Fingerprint {
 }
 
 impl Fingerprint {
+    /// That of the first occurrence.
+    pub fn of(check: &str, place: &Place, text: Option<&Text>) -> Self {
+        let function = without_template_arguments(&place.function);
+        let scope = hash([check, file_name(&place.file), &function].join("\0").as_bytes());
+        let statement = text.and_then(|text| statement(text, place)).map(|bytes| (hash(&bytes) >> 16).max(1));
+        Self { scope, statement, occurrence: 0 }
+    }
+
     pub fn parse(text: &str) -> Option<Self> {
         let is_well_formed = text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
         let bits = u128::from_str_radix(text, 16).ok().filter(|_| is_well_formed)?;
@@ -37,22 +46,45 @@ impl fmt::Display for Fingerprint {
     }
 }
 
-/// Hands out fingerprints that are unique within one report.
-#[derive(Default)]
-pub(crate) struct Fingerprints {
-    seen: HashMap<(u64, Option<u64>), u16>,
+/// Makes the entries' fingerprints unique within their report, and gathers their families.
+///
+/// The most confident finding of an anchor is numbered as if it were alone. Each other gets a number from
+/// its secondary fingerprint, which stays the same when the family grows or shrinks.
+pub(crate) fn number(entries: &mut [Entry]) {
+    const DERIVED: u16 = 0x8000;
+    let mut heads: HashMap<_, usize> = HashMap::new();
+    for (index, entry) in entries.iter().enumerate() {
+        let head = heads.entry((entry.check.name, entry.anchor())).or_insert(index);
+        if entry.finding.confidence > entries[*head].finding.confidence {
+            *head = index;
+        }
+    }
+    let family = |(index, entry): (usize, &Entry)| {
+        let head = heads[&(entry.check.name, entry.anchor())];
+        // Without debug info, unrelated findings of one function have equal places.
+        if entries[head].other_end() == entry.other_end() { index } else { head }
+    };
+    let families: Vec<usize> = entries.iter().enumerate().map(family).collect();
+
+    let mut last: HashMap<(Fingerprint, u16), u16> = HashMap::new();
+    let mut taken = HashSet::new();
+    for (index, entry) in entries.iter_mut().enumerate() {
+        entry.family = families[index];
+        let first = if entry.family == index {
+            0
+        } else {
+            DERIVED | hash(entry.secondary.to_string().as_bytes()) as u16
+        };
+        let start = *last.get(&(entry.fingerprint, first)).unwrap_or(&first);
+        let numbered = |step| Fingerprint { occurrence: start.wrapping_add(step), ..entry.fingerprint };
+        let free = (0..=u16::MAX).map(numbered).find(|&it| taken.insert(it)).unwrap_or(entry.fingerprint);
+        last.insert((entry.fingerprint, first), free.occurrence);
+        entry.fingerprint = free;
+    }
 }
 
-impl Fingerprints {
-    pub fn next(&mut self, check: &str, place: &Place, text: Option<&Text>) -> Fingerprint {
-        let file_name = place.file.rsplit('/').next().unwrap_or_default();
-        let scope =
-            hash([check, file_name, &without_template_arguments(&place.function)].join("\0").as_bytes());
-        let statement = text.and_then(|text| statement(text, place)).map(|bytes| (hash(&bytes) >> 16).max(1));
-        let occurrence =
-            *self.seen.entry((scope, statement)).and_modify(|n| *n = n.wrapping_add(1)).or_insert(0);
-        Fingerprint { scope, statement, occurrence }
-    }
+pub(crate) fn file_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or_default()
 }
 
 fn hash(bytes: &[u8]) -> u64 {
@@ -119,7 +151,7 @@ mod tests {
         let line = before.matches('\n').count() as u32 + 1;
         let column = before.rsplit('\n').next().unwrap().len() as u32 + 1;
         let place = Place { file: file.into(), line, column, function: function.into() };
-        Fingerprints::default().next("null-deref", &place, Some(&Text::new(marked.replace('@', "").into())))
+        Fingerprint::of("null-deref", &place, Some(&Text::new(marked.replace('@', "").into())))
     }
 
     fn of(marked: &str) -> Fingerprint {

@@ -1,21 +1,48 @@
 //! The findings of one run, tied to their sources and narrowed to those that the user asked for.
 
-use std::collections::{BTreeMap, HashMap};
+use findings::{Analysis, Assumption, Finding, Incomplete, Place, Ranked, Rule, Stats};
 
-use findings::{Analysis, Confidence, Finding, Incomplete, Place, Rule, Stats};
-use serde::Serialize;
+use crate::baseline::Fixed;
+use crate::files::Files;
+use crate::fingerprint::{self, Fingerprint};
+use crate::selection::{Hidden, Scope, Selection, Selector};
+use crate::source::SourceFile;
+use crate::suppression::UnusedIgnore;
 
-use crate::baseline::Baseline;
-use crate::fingerprint::{Fingerprint, Fingerprints};
-use crate::ignore::remove_ignored;
-use crate::source::{Contents, Excerpt, SourceFile, Text};
+/// What an analysis gives to a report.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Results {
+    /// At every confidence, in any order.
+    pub findings: Vec<Ranked>,
+    /// Sorted.
+    pub incomplete: Vec<Incomplete>,
+    pub stats: Stats,
+    /// What the reader should know beside the findings, one sentence each.
+    pub notices: Vec<String>,
+}
 
-/// Which findings to show.
-pub struct Selection<'a> {
-    pub min_confidence: Confidence,
-    pub baseline: Option<&'a Baseline>,
-    /// Takes a [`SourceFile::path`].
-    pub is_excluded: &'a dyn Fn(&str) -> bool,
+impl Results {
+    pub fn new(
+        findings: Vec<Ranked>,
+        incomplete: Vec<Incomplete>,
+        stats: Stats,
+        notices: Vec<String>,
+    ) -> Self {
+        Self { findings, incomplete, stats, notices }
+    }
+
+    /// Each finding is placed where its check says, and has no ranking rule and no assumptions.
+    ///
+    /// # Panics
+    /// If a finding's check is not among `rules`.
+    pub fn unranked(Analysis { findings, incomplete, stats }: Analysis, rules: &[Rule]) -> Self {
+        let ranked = |finding: Finding| {
+            let check = check_of(&finding, rules);
+            Ranked::new(finding, &check)
+        };
+        Self::new(findings.into_iter().map(ranked).collect(), incomplete, stats, Vec::new())
+    }
 }
 
 pub struct Report {
@@ -25,6 +52,9 @@ pub struct Report {
     pub(crate) hidden: Hidden,
     pub(crate) incomplete: Vec<Incomplete>,
     pub(crate) errors: Vec<String>,
+    pub(crate) notices: Vec<String>,
+    pub(crate) fixed: Vec<Fixed>,
+    pub(crate) unused_ignores: Vec<UnusedIgnore>,
     pub(crate) stats: Stats,
     pub(crate) files: Files,
 }
@@ -32,84 +62,54 @@ pub struct Report {
 /// A finding whose paths are those to show.
 pub(crate) struct Entry {
     pub finding: Finding,
-    pub rule: Rule,
+    pub check: Rule,
+    pub place: Place,
+    /// The ranking rule; may be empty.
+    pub rule: &'static str,
+    pub assumes: Vec<Assumption>,
+    /// Of the anchor.
     pub fingerprint: Fingerprint,
+    /// Of the other end.
+    pub secondary: Fingerprint,
+    /// Equal for the entries of one check and anchor.
+    pub family: usize,
 }
 
 impl Entry {
-    /// Where the finding is shown.
-    pub fn place(&self) -> &Place {
-        shown_place(&self.finding, &self.rule)
+    fn new(Ranked { finding, place, rule, assumes, .. }: Ranked, rules: &[Rule], files: &Files) -> Self {
+        let check = check_of(&finding, rules);
+        let [fingerprint, secondary] =
+            ends(&finding, &place, &check).map(|end| Fingerprint::of(check.name, end, files.text(&end.file)));
+        Self { finding, check, place, rule, assumes, fingerprint, secondary, family: 0 }
+    }
+
+    /// The sink, or the source of a leak.
+    pub fn anchor(&self) -> &Place {
+        ends(&self.finding, &self.place, &self.check)[0]
+    }
+
+    /// What tells the findings of one anchor apart: the place, or the exit of a leak.
+    pub fn other_end(&self) -> &Place {
+        ends(&self.finding, &self.place, &self.check)[1]
+    }
+
+    /// The sink, unless it is on the line of the place.
+    pub fn distant_sink(&self) -> Option<&Place> {
+        Some(&self.finding.sink).filter(|sink| (&sink.file, sink.line) != (&self.place.file, self.place.line))
+    }
+
+    /// What happens at the sink.
+    pub fn last_message(&self) -> &str {
+        self.finding.trace.last().map_or(&self.finding.message, |step| &step.message)
     }
 }
 
-fn shown_place<'a>(finding: &'a Finding, rule: &Rule) -> &'a Place {
-    if rule.placed_at_source { &finding.source } else { &finding.sink }
+fn ends<'a>(finding: &'a Finding, place: &'a Place, check: &Rule) -> [&'a Place; 2] {
+    if check.placed_at_source { [&finding.source, &finding.sink] } else { [&finding.sink, place] }
 }
 
-/// How many findings each filter removed. A finding counts once.
-#[derive(Clone, Copy, Serialize)]
-pub(crate) struct Hidden {
-    pub excluded: usize,
-    pub ignored: usize,
-    pub low_confidence: usize,
-    pub medium_confidence: usize,
-    pub baseline: usize,
-}
-
-/// The sources, by the path that is shown.
-#[derive(Default)]
-pub(crate) struct Files(BTreeMap<String, Contents<Text>>);
-
-impl Files {
-    pub fn contents(&self, path: &str) -> &Contents<Text> {
-        self.0.get(path).unwrap_or(&Contents::Missing)
-    }
-
-    pub fn text(&self, path: &str) -> Option<&Text> {
-        match self.contents(path) {
-            Contents::Text(text) => Some(text),
-            Contents::Changed | Contents::Missing => None,
-        }
-    }
-
-    pub fn excerpt(&self, place: &Place) -> Option<Excerpt> {
-        self.text(&place.file)?.excerpt(place.line, place.column)
-    }
-
-    /// Why a place has no excerpt, as a clause.
-    pub fn absence(&self, place: &Place) -> String {
-        let file = &place.file;
-        match self.contents(file) {
-            _ if place.line == 0 => format!("{file} has no debug info here; compile with -g to see lines"),
-            Contents::Missing => format!("{file} cannot be read, so its lines are not shown"),
-            _ => format!("{file} has changed since it was compiled, so its lines are not shown"),
-        }
-    }
-
-    /// Opens each file that the findings name, once, and gives their places the path to show.
-    fn open_all(findings: &mut [Finding], open: &dyn Fn(&str) -> SourceFile) -> Self {
-        let mut files = Self::default();
-        let mut shown_paths: HashMap<String, String> = HashMap::new();
-        for Finding { source, sink, trace, .. } in findings {
-            for place in trace.iter_mut().map(|step| &mut step.place).chain([source, sink]) {
-                let shown =
-                    shown_paths.entry(place.file.clone()).or_insert_with(|| files.insert(open(&place.file)));
-                place.file.clone_from(shown);
-            }
-        }
-        files
-    }
-
-    fn insert(&mut self, file: SourceFile) -> String {
-        let contents = match file.contents {
-            Contents::Text(bytes) => Contents::Text(Text::new(bytes)),
-            Contents::Changed => Contents::Changed,
-            Contents::Missing => Contents::Missing,
-        };
-        self.0.insert(file.path.clone(), contents);
-        file.path
-    }
+fn check_of(finding: &Finding, rules: &[Rule]) -> Rule {
+    *rules.iter().find(|rule| rule.name == finding.check).expect("a finding's check has run")
 }
 
 impl Report {
@@ -118,56 +118,33 @@ impl Report {
     ///
     /// # Panics
     /// If a finding's check is not among `rules`.
-    pub fn new(
-        analysis: Analysis,
+    pub fn ranked(
+        results: Results,
         rules: Vec<Rule>,
         errors: Vec<String>,
         open: &dyn Fn(&str) -> SourceFile,
         selection: &Selection,
+        scope: &Scope,
     ) -> Self {
-        let Analysis { mut findings, incomplete, stats } = analysis;
+        let Results { mut findings, incomplete, stats, mut notices } = results;
         let files = Files::open_all(&mut findings, open);
         findings.sort();
         findings.dedup();
 
         // Fingerprints come before any filter, so that no option changes them.
-        let mut fingerprints = Fingerprints::default();
-        let into_entry = |finding: Finding| {
-            let rule =
-                *rules.iter().find(|rule| rule.name == finding.check).expect("a finding's check has run");
-            let place = shown_place(&finding, &rule);
-            let fingerprint = fingerprints.next(rule.name, place, files.text(&place.file));
-            Entry { finding, rule, fingerprint }
-        };
-        let mut entries = findings.into_iter().map(into_entry).collect();
-        let hidden = select(&mut entries, selection, &files);
-        Self { rules, entries, hidden, incomplete, errors, stats, files }
+        let mut entries: Vec<_> = findings.into_iter().map(|it| Entry::new(it, &rules, &files)).collect();
+        fingerprint::number(&mut entries);
+
+        let selector =
+            Selector { selection, scope, rules: &rules, incomplete: &incomplete, files: &files, open };
+        let selected = selector.select(&mut entries);
+        notices.extend(selected.notice);
+        let (hidden, fixed, unused_ignores) = (selected.hidden, selected.fixed, selected.unused_ignores);
+        Self { rules, entries, hidden, incomplete, errors, notices, fixed, unused_ignores, stats, files }
     }
 
     /// Whether any finding is shown.
     pub fn has_findings(&self) -> bool {
         !self.entries.is_empty()
-    }
-}
-
-fn select(entries: &mut Vec<Entry>, selection: &Selection, files: &Files) -> Hidden {
-    let mut removed_by = |filter: &dyn Fn(&mut Vec<Entry>)| {
-        let before = entries.len();
-        filter(entries);
-        before - entries.len()
-    };
-    let hide = |entries: &mut Vec<Entry>, level| {
-        entries.retain(|entry| entry.finding.confidence != level || level >= selection.min_confidence);
-    };
-    Hidden {
-        excluded: removed_by(&|entries| {
-            entries.retain(|entry| !(selection.is_excluded)(&entry.place().file))
-        }),
-        ignored: removed_by(&|entries| remove_ignored(entries, files)),
-        low_confidence: removed_by(&|entries| hide(entries, Confidence::Low)),
-        medium_confidence: removed_by(&|entries| hide(entries, Confidence::Medium)),
-        baseline: selection
-            .baseline
-            .map_or(0, |baseline| removed_by(&|entries| baseline.remove_known(entries))),
     }
 }

@@ -1,11 +1,23 @@
-//! What a run amounts to: the closing line and the table of `--stats`.
+//! What a run amounts to: the notices, the closing line and the table of `--stats`.
 
 use findings::{Confidence, Stats};
 
 use crate::format::confidence_name;
+use crate::mistakes::by_place;
 use crate::report::Report;
 
+/// How many things of one kind are named outside the JSON report.
+pub(crate) const MAX_LISTED: usize = 10;
+
 impl Report {
+    /// What the reader should know beside the findings, one sentence each.
+    pub fn notices(&self) -> Vec<String> {
+        let mut notices = self.notices.clone();
+        notices.extend(listed(&self.fixed, "fixed finding"));
+        notices.extend(listed(&self.unused_ignores, "unused comment"));
+        notices
+    }
+
     /// One line that counts what is shown, what is hidden and what was left undone.
     pub fn summary(&self) -> String {
         let at_level = |level| self.entries.iter().filter(|entry| entry.finding.confidence == level).count();
@@ -13,8 +25,12 @@ impl Report {
         let shown = nonzero(levels.map(|level| (at_level(level), confidence_name(level))));
         let noun = if self.hidden.baseline > 0 { "new finding" } else { "finding" };
         let functions = counted(self.stats.functions as usize, "function");
+        let places = by_place(&self.entries).len();
         let mut parts = vec![match self.entries.len() {
             0 => format!("No {noun}s in {functions}"),
+            count if places < count => {
+                format!("{} ({shown}) at {} in {functions}", counted(count, noun), counted(places, "place"))
+            }
             count => format!("{} ({shown}) in {functions}", counted(count, noun)),
         }];
 
@@ -22,8 +38,11 @@ impl Report {
             (self.hidden.medium_confidence, "of medium confidence"),
             (self.hidden.low_confidence, "of low confidence"),
             (self.hidden.baseline, "in the baseline"),
-            (self.hidden.ignored, "suppressed by lf-ignore"),
+            (self.hidden.ignored - self.hidden.ignored_as_by_clang, "suppressed by lf-ignore"),
+            (self.hidden.ignored_as_by_clang, "suppressed by NOLINT or an attribute"),
             (self.hidden.excluded, "in excluded files"),
+            (self.hidden.other_files.unwrap_or(0), "in other files"),
+            (self.hidden.unchanged.unwrap_or(0), "in unchanged code"),
         ]);
         if !hidden.is_empty() {
             parts.push(format!("hidden: {hidden}"));
@@ -52,6 +71,12 @@ impl Report {
         table.extend(counts);
         table
     }
+}
+
+fn listed(things: &[impl ToString], noun: &str) -> impl Iterator<Item = String> {
+    let rest = things.len().saturating_sub(MAX_LISTED);
+    let more = (rest > 0).then(|| format!("--format json lists {}", counted(rest, &format!("more {noun}"))));
+    things.iter().take(MAX_LISTED).map(ToString::to_string).chain(more)
 }
 
 fn row(name: &str, value: impl std::fmt::Display) -> String {

@@ -1,6 +1,8 @@
 //! Baselines, suppressions and `lf.toml`.
 
-use crate::project::{BUGGY, Project};
+use serde_json::json;
+
+use crate::project::{BUGGY, CLEAN, Project};
 
 #[test]
 fn a_baseline_survives_a_move_and_reformatting_and_catches_a_new_bug() {
@@ -100,4 +102,77 @@ fn a_baseline_tells_an_old_bug_from_its_copy() {
     assert_eq!(new("x/a.c y/a.c"), ["x/a.c:4"]);
     project.write("y/a.c", source(" if (c == 1) return *p;"));
     assert_eq!(new("y/a.c"), ["y/a.c:3"]);
+}
+
+/// A source, and the JSON report that the first release wrote on it.
+fn first_release() -> Project {
+    Project::new(&[
+        ("stock.c", include_str!("../../../../fixtures/first-release/stock.c")),
+        ("old.json", include_str!("../../../../fixtures/first-release/baseline.json")),
+    ])
+}
+
+#[test]
+fn a_baseline_of_the_first_release_hides_its_findings() {
+    let project = first_release();
+    let report = project.run("lf analyze stock.c --baseline old.json --format json").exits(0).json();
+    assert!(report["hidden"]["baseline"].as_u64().unwrap() >= 4);
+    assert_eq!(report["fixed"], json!([]));
+
+    let now = project.run("lf analyze stock.c --format json").exits(1).stdout;
+    for old in project.run("cat old.json").json()["findings"].as_array().unwrap() {
+        assert!(now.contains(&format!("\"fingerprint\": {}", old["fingerprint"])), "{old}");
+    }
+    project.write("stock.c", format!("{BUGGY}{}", project.read("stock.c")));
+    let run = project.run("lf analyze stock.c --baseline old.json --format json");
+    assert_eq!(run.exits(1).sinks(), ["stock.c:5"]);
+}
+
+#[test]
+fn a_baseline_of_the_first_release_holds_back_later_default_checks() {
+    let project = first_release();
+    let first = ["null-deref", "use-after-free", "double-free", "memory-leak"];
+    let run = project.run("lf analyze stock.c --baseline old.json --format json").exits(0);
+    for rule in checks::ALL.iter().map(|check| check.rule) {
+        let has_run = run.json()["checks"].as_array().unwrap().contains(&rule.name.into());
+        assert_eq!(has_run, first.contains(&rule.name), "{}", rule.name);
+        assert_eq!(run.stderr.contains(rule.name), rule.on_by_default && !has_run, "{}", run.stderr);
+    }
+    project.run("lf analyze stock.c --baseline old.json --check unchecked-result").exits(1);
+}
+
+#[test]
+fn all_names_every_check() {
+    let project = Project::new(&[("a.c", BUGGY), ("all.toml", "checks = \"all\"\n")]);
+    let names: Vec<_> = checks::ALL.iter().map(|check| check.rule.name).collect();
+    for flags in ["--check all", "--check null-deref,all", "--config all.toml"] {
+        let run = project.run(&format!("lf analyze a.c --format json {flags}")).exits(1);
+        assert_eq!(run.json()["checks"], json!(names));
+    }
+}
+
+#[test]
+fn what_hides_nothing_is_named_unless_the_run_did_not_look_there() {
+    let project = Project::new(&[("a.c", BUGGY), ("b.c", CLEAN)]);
+    project.run("lf analyze a.c b.c --format json -o old.json").exits(1);
+    project.write("a.c", "int first(int n) {\n    return n; // lf-ignore[null-deref]\n}\n");
+    let run = project.run("lf analyze a.c b.c --baseline old.json").exits(0);
+    run.prints("no longer found: a.c:5: ")
+        .prints("a.c:2: the unused lf-ignore[null-deref] matches no finding");
+    for part in ["b.c", "a.c --check double-free", "a.c --exclude a.c"] {
+        let run = project.run(&format!("lf analyze {part} --baseline old.json")).exits(0);
+        assert!(!run.stdout.contains("a.c"), "{}", run.stdout);
+    }
+}
+
+#[test]
+fn a_leak_is_hidden_at_its_return_and_by_what_clang_obeys() {
+    let exits =
+        ["return 1; // lf-ignore[memory-leak]", "return 1; // NOLINT", "__attribute__((suppress)) return 1;"];
+    for (exit, status) in exits.map(|exit| (exit, 0)).into_iter().chain([("return 1;", 1)]) {
+        let source = format!(
+            "#include <stdlib.h>\nint f(int n) {{\n char *p = malloc(1);\n if (n)\n  {exit}\n free(p);\n return 0;\n}}\n"
+        );
+        Project::new(&[("a.c", &source)]).run("lf analyze a.c --check memory-leak").exits(status);
+    }
 }

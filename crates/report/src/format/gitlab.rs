@@ -3,7 +3,7 @@
 use findings::Confidence;
 use serde_json::{Value, json};
 
-use super::witness_clause;
+use super::{file_and_line, witness_clause};
 use crate::escape::json_document;
 use crate::report::{Entry, Report};
 
@@ -12,15 +12,16 @@ pub(super) fn render(report: &Report) -> String {
 }
 
 fn item(entry: &Entry) -> Value {
-    let (finding, place) = (&entry.finding, entry.place());
+    let (finding, place) = (&entry.finding, &entry.place);
     let severity = match finding.confidence {
         Confidence::High => "critical",
         Confidence::Medium => "major",
         Confidence::Low => "minor",
     };
     let witness = witness_clause(finding).map(|clause| format!(" ({clause})")).unwrap_or_default();
+    let sink = entry.distant_sink().map(|sink| format!(", at {}", file_and_line(sink))).unwrap_or_default();
     json!({
-        "description": format!("{}{witness}", finding.message),
+        "description": format!("{}{sink}{witness}", finding.message),
         "check_name": finding.check,
         "fingerprint": entry.fingerprint.to_string(),
         "severity": severity,

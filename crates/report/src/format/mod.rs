@@ -4,13 +4,14 @@ mod gitlab;
 mod html;
 mod json;
 mod sarif;
+mod short;
 mod text;
 
-use findings::{Confidence, Finding};
+use findings::{Confidence, Finding, Place};
 
 pub(crate) use json::SCHEMA as JSON_SCHEMA;
 
-use crate::report::Report;
+use crate::report::{Entry, Report};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -34,6 +35,24 @@ impl Report {
             Format::Html => html::render(self),
             Format::Gitlab => gitlab::render(self),
         }
+    }
+
+    /// One line for each finding, as compilers write them and editors read them.
+    pub fn render_short(&self) -> String {
+        short::render(self)
+    }
+}
+
+/// `a.c:7`, or the file alone if the line is not known.
+pub(crate) fn file_and_line(place: &Place) -> String {
+    if place.line == 0 { place.file.clone() } else { format!("{}:{}", place.file, place.line) }
+}
+
+/// Why the finding has its confidence, and the name of the rule that says so.
+fn evidence(entry: &Entry) -> String {
+    match entry.rule {
+        "" => entry.finding.evidence.clone(),
+        rule => format!("{} (rule `{rule}`)", entry.finding.evidence.trim_end_matches('.')),
     }
 }
 

@@ -6,9 +6,10 @@ use findings::{Confidence, Place, Rule, Step};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
-use super::{VERSION, confidence_name, witness_clause};
+use super::{VERSION, confidence_name, evidence, witness_clause};
 use crate::escape::json_document;
-use crate::report::{Entry, Files, Report};
+use crate::files::Files;
+use crate::report::{Entry, Report};
 
 const SCHEMA: &str =
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
@@ -27,8 +28,8 @@ pub(super) fn render(report: &Report) -> String {
     let errors = report.errors.iter().map(|error| notification("error", error));
     let incomplete =
         report.incomplete.iter().map(|it| format!("`{}` is incomplete: {}", it.function, it.reason));
-    let mut notifications: Vec<_> =
-        errors.chain(incomplete.map(|text| notification("note", &text))).collect();
+    let notes = incomplete.chain(report.notices()).map(|text| notification("note", &text));
+    let mut notifications: Vec<_> = errors.chain(notes).collect();
     let (results, cuts) = results(report);
     for cut in cuts {
         tracing::warn!("{cut}");
@@ -41,8 +42,7 @@ pub(super) fn render(report: &Report) -> String {
         "runs": [{
             "tool": { "driver": { "name": "lf", "semanticVersion": VERSION, "rules": rules } },
             "invocations": [{
-                // The results hold even where some inputs could not be read.
-                "executionSuccessful": true,
+                "executionSuccessful": report.errors.is_empty(),
                 "toolExecutionNotifications": notifications,
             }],
             // No `uri`: it would put the checkout's path into the report.
@@ -94,17 +94,28 @@ fn result(report: &Report, entry: &Entry, steps: &[Step]) -> Value {
     };
     let confidence = confidence_name(finding.confidence);
     let witness = witness_clause(finding).map(|clause| format!(" It happens {clause}.")).unwrap_or_default();
-    let [headline, evidence] = [&finding.message, &finding.evidence].map(|text| text.trim_end_matches('.'));
+    let evidence = evidence(entry);
+    let [headline, evidence] = [&finding.message, &evidence].map(|text| text.trim_end_matches('.'));
+    let assumed: String =
+        entry.assumes.iter().map(|it| format!(" It assumes that {}.", it.message)).collect();
     let mut result = json!({
         "ruleId": finding.check,
         "ruleIndex": report.rules.iter().position(|rule| rule.name == finding.check),
         "level": level,
-        "message": message(&format!("{headline}.{witness} Confidence is {confidence}: {evidence}.")),
-        "locations": [location(&report.files, entry.place())],
+        "message": message(&format!("{headline}.{witness} Confidence is {confidence}: {evidence}.{assumed}")),
+        "locations": [location(&report.files, &entry.place)],
         // `primaryLocationLineHash` is left to GitHub's upload action, which warns about any but its own.
         "partialFingerprints": { "lf/v1": entry.fingerprint.to_string() },
         "properties": { "confidence": confidence },
     });
+    if !entry.rule.is_empty() {
+        result["properties"]["rule"] = entry.rule.into();
+    }
+    if let Some(sink) = entry.distant_sink() {
+        let mut related = location(&report.files, sink);
+        related["message"] = message(entry.last_message());
+        result["relatedLocations"] = json!([related]);
+    }
     if !steps.is_empty() {
         let steps: Vec<_> = steps.iter().map(|step| flow_step(&report.files, step)).collect();
         result["codeFlows"] = json!([{ "threadFlows": [{ "locations": steps }] }]);

@@ -1,18 +1,20 @@
 //! The report for a terminal, in the manner of rustc.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
-use findings::{Confidence, Place};
+use findings::{Assumption, Confidence, Finding, Place};
 
-use super::{confidence_name, witness_clause};
+use super::{confidence_name, evidence, file_and_line, witness_clause};
 use crate::escape::printable;
-use crate::report::{Entry, Files, Report};
-use crate::summary::counted;
+use crate::files::Files;
+use crate::mistakes::by_place_or_source;
+use crate::report::{Entry, Report};
+use crate::summary::{MAX_LISTED, counted};
 
-const MAX_INCOMPLETE_LISTED: usize = 10;
+/// How many further findings of a group get a snippet.
+const MAX_OTHERS_DRAWN: usize = 3;
 
 /// A place to underline, with what to say there.
 struct Mark<'a> {
@@ -24,35 +26,23 @@ struct Mark<'a> {
 pub(super) fn render(report: &Report) -> String {
     let renderer = Renderer::styled();
     let mut blocks: Vec<_> =
-        by_source(&report.entries).iter().map(|it| diagnostic(&report.files, it)).collect();
+        by_place_or_source(&report.entries).iter().map(|it| diagnostic(&report.files, it)).collect();
     if !report.incomplete.is_empty() {
         blocks.push(vec![incomplete(report)]);
     }
     let mut text: String = blocks.iter().map(|block| renderer.render(block) + "\n\n").collect();
+    for notice in report.notices() {
+        text += &renderer.render(&[Group::with_title(Level::NOTE.secondary_title(printable(&notice)))]);
+        text += "\n";
+    }
     text += &report.summary();
     text + "\n"
-}
-
-/// Findings that share a source usually share a fix, so they are shown together, the most confident first.
-fn by_source(entries: &[Entry]) -> Vec<Vec<&Entry>> {
-    let mut groups: BTreeMap<_, Vec<&Entry>> = BTreeMap::new();
-    for (index, entry) in entries.iter().enumerate() {
-        let source = &entry.finding.source;
-        let stands_alone = (source.line == 0).then_some(index);
-        groups.entry((entry.rule.name, source, stands_alone)).or_default().push(entry);
-    }
-    let mut groups: Vec<_> = groups.into_values().collect();
-    for group in &mut groups {
-        group.sort_by_key(|entry| Reverse(entry.finding.confidence));
-    }
-    groups.sort_by_key(|group| group[0].place());
-    groups
 }
 
 fn diagnostic(files: &Files, entries: &[&Entry]) -> Vec<Group<'static>> {
     let entry = entries[0];
     let finding = &entry.finding;
-    let primary = finding.trace.iter().rposition(|step| step.place == *entry.place());
+    let primary = finding.trace.iter().rposition(|step| step.place == entry.place);
     let steps: Vec<_> = (finding.trace.iter().enumerate())
         .map(|(index, step)| Mark {
             place: &step.place,
@@ -63,11 +53,15 @@ fn diagnostic(files: &Files, entries: &[&Entry]) -> Vec<Group<'static>> {
     let stretches: Vec<_> = steps.chunk_by(|step, next| continues(step.place, next.place)).collect();
 
     // A trace that runs down one function is drawn in the heading's own snippet.
-    let fits_heading = stretches.len() == 1 && primary.is_some() && files.excerpt(entry.place()).is_some();
-    let fault = [fault_mark(entry, format!("in `{}`", entry.place().function))];
+    let fits_heading = stretches.len() == 1 && primary.is_some() && files.excerpt(&entry.place).is_some();
+    let fault = [Mark {
+        place: &entry.place,
+        label: format!("in `{}`", entry.place.function),
+        kind: AnnotationKind::Primary,
+    }];
     let mut heading = title(entry).elements(snippet(files, if fits_heading { &steps } else { &fault }));
     if fits_heading {
-        heading = heading.element(remark("function", &format!("`{}`", entry.place().function)));
+        heading = heading.element(remark("function", &format!("`{}`", entry.place.function)));
     }
     let mut groups = vec![heading.elements(remarks(files, entry))];
     if !fits_heading {
@@ -77,7 +71,8 @@ fn diagnostic(files: &Files, entries: &[&Entry]) -> Vec<Group<'static>> {
                 .elements(snippet(files, steps))
         }));
     }
-    groups.extend(entries[1..].iter().map(|other| same_source(files, other)));
+    groups.extend(others(files, entry, &entries[1..]));
+    groups.extend(entry.assumes.iter().map(assumption));
     groups
 }
 
@@ -92,26 +87,41 @@ fn level(entry: &Entry) -> Level<'static> {
 }
 
 fn title(entry: &Entry) -> Group<'static> {
-    Group::with_title(level(entry).primary_title(printable(&entry.finding.message)).id(entry.rule.name))
+    Group::with_title(level(entry).primary_title(printable(&entry.finding.message)).id(entry.check.name))
 }
 
-fn fault_mark(entry: &Entry, label: String) -> Mark<'_> {
-    Mark { place: entry.place(), label, kind: AnnotationKind::Primary }
+/// The findings that follow the `first` of their group, each at its sink.
+fn others(files: &Files, first: &Entry, others: &[&Entry]) -> Vec<Group<'static>> {
+    let also = |entry: &Entry, title: String| {
+        Group::with_title(level(entry).with_name("also").secondary_title(printable(&title)))
+    };
+    let in_snippet = |entry: &&Entry| {
+        let Finding { sink, message, confidence, .. } = &entry.finding;
+        let title = if entry.place == first.place {
+            format!("from the same mistake, {}", entry.last_message())
+        } else {
+            format!("from the same source, {message}")
+        };
+        let label = format!("in `{}`, {} confidence", sink.function, confidence_name(*confidence));
+        also(entry, title)
+            .elements(snippet(files, &[Mark { place: sink, label, kind: AnnotationKind::Primary }]))
+    };
+    let (drawn, rest) = others.split_at(others.len().min(MAX_OTHERS_DRAWN));
+    let sinks: Vec<_> = rest.iter().map(|entry| file_and_line(&entry.finding.sink)).collect();
+    let rest = rest.first().map(|entry| also(entry, format!("at {}", sinks.join(", "))));
+    drawn.iter().map(in_snippet).chain(rest).collect()
 }
 
-fn same_source(files: &Files, entry: &Entry) -> Group<'static> {
-    let title = format!("from the same source, {}", printable(&entry.finding.message));
-    let label =
-        format!("in `{}`, {} confidence", entry.place().function, confidence_name(entry.finding.confidence));
-    let group = Group::with_title(level(entry).with_name("also").secondary_title(title));
-    group.elements(snippet(files, &[fault_mark(entry, label)]))
+fn assumption(Assumption { place, message, .. }: &Assumption) -> Group<'static> {
+    let title = printable(&format!("{message} ({})", file_and_line(place)));
+    Group::with_title(Level::NOTE.with_name("assumes").secondary_title(title))
 }
 
 fn remarks(files: &Files, entry: &Entry) -> Vec<Element<'static>> {
     let finding = &entry.finding;
     let mut remarks = Vec::from_iter(witness_clause(finding).map(|clause| remark("happens", &clause)));
-    remarks.push(remark(&format!("{} confidence", confidence_name(finding.confidence)), &finding.evidence));
-    let places = finding.trace.iter().map(|step| &step.place).chain([entry.place()]);
+    remarks.push(remark(&format!("{} confidence", confidence_name(finding.confidence)), &evidence(entry)));
+    let places = finding.trace.iter().map(|step| &step.place).chain([&entry.place]);
     let absences: BTreeSet<_> =
         places.filter(|it| files.excerpt(it).is_none()).map(|it| files.absence(it)).collect();
     remarks.extend(absences.iter().map(|absence| remark("note", absence)));
@@ -164,7 +174,7 @@ fn origin(place: &Place) -> Element<'static> {
 }
 
 fn incomplete(report: &Report) -> Group<'static> {
-    let (listed, rest) = report.incomplete.split_at(report.incomplete.len().min(MAX_INCOMPLETE_LISTED));
+    let (listed, rest) = report.incomplete.split_at(report.incomplete.len().min(MAX_LISTED));
     let more =
         (!rest.is_empty()).then(|| format!("--format json lists {}", counted(rest.len(), "more case")));
     Group::with_title(

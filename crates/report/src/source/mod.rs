@@ -69,6 +69,16 @@ impl Text {
         &self.bytes[token.range.clone()]
     }
 
+    /// The text of each comment, and where it lies.
+    pub fn comments(&self) -> impl Iterator<Item = (&[u8], Range<usize>)> {
+        let comments = self.tokens().iter().filter(|token| token.kind == Kind::Comment);
+        comments.map(|token| (self.spelling(token), token.range.clone()))
+    }
+
+    pub fn line_of(&self, offset: usize) -> u32 {
+        self.lines.partition_point(|line| line.start <= offset) as u32
+    }
+
     pub fn line_range(&self, line: u32) -> Option<Range<usize>> {
         self.lines.get((line as usize).checked_sub(1)?).cloned()
     }

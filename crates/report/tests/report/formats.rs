@@ -118,3 +118,24 @@ fn gitlab_fingerprints_differ_for_equal_statements() {
     assert_eq!(items[1]["location"], json!({ "path": "part0.c", "lines": { "begin": 2 } }));
     assert_eq!((&items[1]["check_name"], &items[1]["severity"]), (&json!("null-deref"), &json!("critical")));
 }
+
+#[test]
+fn sarif_is_unsuccessful_beside_an_error() {
+    let mut sample = Sample::shop();
+    let succeeded =
+        |it: &Sample| it.parsed(Format::Sarif)["runs"][0]["invocations"][0]["executionSuccessful"].take();
+    assert_eq!(succeeded(&sample), true);
+    sample.errors.push("cut.bc is damaged".into());
+    assert_eq!(succeeded(&sample), false);
+}
+
+#[test]
+fn notices_are_in_text_json_and_sarif() {
+    let sample = Sample { notices: vec!["`ready` has no body".into()], ..Sample::default() };
+    assert_eq!(sample.text(), "note: `ready` has no body\nNo findings in 0 functions.\n");
+    assert_eq!(sample.parsed(Format::Json)["notices"], json!(["`ready` has no body"]));
+    assert_eq!(
+        sample.parsed(Format::Sarif)["runs"][0]["invocations"][0]["toolExecutionNotifications"],
+        json!([{ "level": "note", "message": { "text": "`ready` has no body" } }])
+    );
+}

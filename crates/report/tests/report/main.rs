@@ -3,5 +3,7 @@
 mod browser;
 mod formats;
 mod page;
+mod places;
 mod sample;
 mod selection;
+mod suppression;

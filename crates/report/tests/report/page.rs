@@ -8,7 +8,7 @@ use crate::sample::Sample;
 #[test]
 fn the_page_works_in_a_browser() {
     let mut browser = Browser::start();
-    let parts = [steps, links, filters, themes, markup, no_source, no_findings, many_findings];
+    let parts = [steps, mistakes, links, filters, themes, markup, no_source, no_findings, many_findings];
     for part in parts {
         part(&mut browser);
         assert!(browser.incidents().is_empty(), "{:#?}", browser.incidents());
@@ -38,6 +38,24 @@ fn steps(browser: &mut Browser) {
     assert_eq!(browser.texts(".current mark"), ["find(id)"]);
     browser.press("j");
     assert_eq!(browser.texts("h2"), ["it is null where gross is read"]);
+}
+
+fn mistakes(browser: &mut Browser) {
+    let sample = Sample {
+        notices: vec!["`ready` has no body".into()],
+        ..Sample::callers("use(NULL, a);\nuse(NULL, b);")
+    };
+    open(browser, &sample);
+    assert_eq!(browser.texts("#notices li, .row .place"), ["ready has no body", "main.c:1", "main.c:2"]);
+    assert_eq!(
+        browser.texts(".sink, #steps > :last-child"),
+        ["use.c:2", "use.c:3", "ready returns 0main.c:1"]
+    );
+    assert!(browser.texts("#heading")[0].contains("(rule own-code)"));
+    browser.evaluate("new Promise(done => { addEventListener('hashchange', done); document.querySelectorAll('.sink')[1].click() })");
+    assert_eq!(browser.texts(".row[aria-current] .place, h2"), ["main.c:1", "gross is read through null"]);
+    browser.press("j");
+    assert_eq!(browser.texts(".row[aria-current] .place"), ["main.c:2"]);
 }
 
 fn links(browser: &mut Browser) {
@@ -83,7 +101,7 @@ fn themes(browser: &mut Browser) {
 fn markup(browser: &mut Browser) {
     let markup = "</script><!--<script>console.log(1)</script><img src=x onerror=console.log(2)>&amp;";
     open(browser, &Sample::hostile(markup));
-    assert_eq!(browser.texts("h2, .function, #path"), [markup; 3]);
+    assert_eq!(browser.texts("#notices, h2, .function, #path"), [markup; 4]);
     assert_eq!(browser.texts(".line"), [format!("*p = 1; // {markup}")]);
     assert_eq!(browser.evaluate("[document.images.length, document.scripts.length]"), json!([0, 2]));
 }

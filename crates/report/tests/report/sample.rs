@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use findings::{Analysis, Confidence, Finding, Place, Rule, Step};
-use report::{Baseline, Contents, Format, Report, Selection, SourceFile};
+use findings::{Analysis, Assumption, Confidence, Finding, Place, Ranked, Rule, Step};
+use report::{Baseline, Contents, Format, Report, Results, Scope, Selection, SourceFile};
 use serde_json::Value;
 
 const NULL_DEREF: Rule = Rule {
@@ -22,6 +22,10 @@ pub struct Sample {
     /// `None` for a file that has changed since the compile.
     pub files: BTreeMap<String, Option<Vec<u8>>>,
     pub analysis: Analysis,
+    /// Further findings, with places of their own.
+    pub ranked: Vec<Ranked>,
+    pub notices: Vec<String>,
+    pub errors: Vec<String>,
     pub baseline: Option<Baseline>,
 }
 
@@ -86,6 +90,42 @@ impl Sample {
         sample
     }
 
+    /// Each line `use(NULL…` of `callers` is the place of two findings in `use`.
+    pub fn callers(callers: &str) -> Self {
+        let mut sample = Self::default();
+        sample.file(
+            "use.c",
+            "int use(item *it, int n) {\n    if (n) return it->net;\n    return it->gross;\n}\n",
+        );
+        sample.file("main.c", callers);
+        for (_, line) in callers.lines().zip(1..).filter(|(text, _)| text.starts_with("use(NULL")) {
+            let call = Place { file: "main.c".into(), line, column: 1, function: "main".into() };
+            for field in ["net", "gross"] {
+                let sink = (sample.place("use.c", "use", field), &*format!("`{field}` is read through null"));
+                sample.finding(&[(call.clone(), "null is passed"), sink]);
+                let mut ranked = Ranked::new(sample.analysis.findings.pop().unwrap(), &NULL_DEREF);
+                (ranked.place, ranked.rule) = (call.clone(), "own-code");
+                ranked.assumes.push(Assumption::new(call.clone(), "`ready` returns 0".into()));
+                sample.ranked.push(ranked);
+            }
+        }
+        sample
+    }
+
+    /// The `malloc` of `source` leaks at each line with a `return`, whose trace is that line's test.
+    pub fn exits(source: &str) -> Self {
+        let mut sample = Self::default();
+        sample.file("a.c", source);
+        for (text, line) in source.lines().zip(1..) {
+            let Some(at) = text.find("return") else { continue };
+            let exit = Place { file: "a.c".into(), line, column: at as u32 + 1, function: "f".into() };
+            let allocation = (sample.place("a.c", "f", "malloc"), "memory is allocated");
+            let steps = [allocation, (exit.clone(), &text[..at]), (exit, "it is lost")];
+            sample.finding(&steps).check = MEMORY_LEAK.name;
+        }
+        sample
+    }
+
     /// `count` findings, a hundred to a file.
     pub fn many(count: u32) -> Self {
         let mut sample = Self::default();
@@ -99,17 +139,22 @@ impl Sample {
         sample
     }
 
-    /// `text` as the source, the path, the function, the message, the witness and the reason for a gap.
+    /// `text` as the source, the path, the function, the message, the witness, a notice and the reason for a gap.
     pub fn hostile(text: &str) -> Self {
         let mut sample = Self::default();
         sample.file(text, format!("*p = 1; // {text}\n"));
         let finding = sample.finding(&[(sample.place(text, text, "*p"), text)]);
         (finding.evidence, finding.witness) = (text.into(), vec![text.into()]);
+        sample.notices.push(text.into());
         sample.analysis.incomplete.push(findings::Incomplete { function: text.into(), reason: text.into() });
         sample
     }
 
     pub fn render(&self, format: Format) -> String {
+        self.report().render(format)
+    }
+
+    pub fn report(&self) -> Report {
         let open = |path: &str| SourceFile {
             path: path.into(),
             contents: match self.files.get(path) {
@@ -123,12 +168,28 @@ impl Sample {
             baseline: self.baseline.as_ref(),
             is_excluded: &|path| path.starts_with("vendor/"),
         };
-        Report::new(self.analysis.clone(), vec![NULL_DEREF, MEMORY_LEAK], Vec::new(), &open, &selection)
-            .render(format)
+        let rules = vec![NULL_DEREF, MEMORY_LEAK];
+        let mut results = Results::unranked(self.analysis.clone(), &rules);
+        results.findings.extend(self.ranked.clone());
+        results.notices.clone_from(&self.notices);
+        let mut scope = Scope::default();
+        scope.compiled_files = self.files.keys().map(String::as_str).collect();
+        scope.idle_checks = vec!["taint"];
+        Report::ranked(results, rules, self.errors.clone(), &open, &selection, &scope)
     }
 
     pub fn text(&self) -> String {
         anstream::adapter::strip_str(&self.render(Format::Text)).to_string()
+    }
+
+    /// The line of each shown finding's `place`, `source` or `sink`.
+    pub fn lines(&self, end: &str) -> Vec<u64> {
+        let json = self.parsed(Format::Json);
+        json["findings"].as_array().unwrap().iter().map(|it| it[end]["line"].as_u64().unwrap()).collect()
+    }
+
+    pub fn with_baseline(self, json: &str) -> Self {
+        Self { baseline: Some(Baseline::parse(json.as_bytes()).unwrap()), ..self }
     }
 
     pub fn parsed(&self, format: Format) -> Value {

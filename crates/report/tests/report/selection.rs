@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::sample::Sample;
 
 /// A finding at each line that starts with `*`, whose trace is any comment on that line.
-fn dereferences(source: &str) -> Sample {
+pub fn dereferences(source: &str) -> Sample {
     let mut sample = Sample::default();
     sample.file("a.c", source);
     for (text, line) in source.lines().zip(1..).filter(|(text, _)| text.starts_with('*')) {
@@ -16,18 +16,11 @@ fn dereferences(source: &str) -> Sample {
 }
 
 fn shown_lines(sample: &Sample) -> Vec<u64> {
-    let json = sample.parsed(Format::Json);
-    json["findings"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|finding| finding["sink"]["line"].as_u64().unwrap())
-        .collect()
+    sample.lines("sink")
 }
 
-fn new_lines(old: &Sample, mut new: Sample) -> Vec<u64> {
-    new.baseline = Some(Baseline::parse(old.render(Format::Json).as_bytes()).unwrap());
-    shown_lines(&new)
+fn new_lines(old: &Sample, new: Sample) -> Vec<u64> {
+    shown_lines(&new.with_baseline(&old.render(Format::Json)))
 }
 
 #[test]
@@ -103,4 +96,54 @@ fn a_damaged_baseline_is_an_error() {
     for other_format in [Format::Sarif, Format::Gitlab, Format::Text] {
         assert!(error(&sample.render(other_format)).contains("not a JSON report of lf"));
     }
+}
+
+#[test]
+fn a_new_exit_of_an_old_allocation_is_new() {
+    let old = Sample::exits("p = malloc(1);\nif (a) return -1;");
+    let new = |source| new_lines(&old, Sample::exits(source));
+    assert_eq!(new("\np = malloc(1);\nif (a) return -1;"), [0; 0]);
+    assert_eq!(new("p = malloc(1);\nif (b) return -1;\nif (a) return -1;"), [2]);
+    assert_eq!(new("p = malloc(1);\nif (a) return -1;\nif (b) return -1;"), [3]);
+    assert_eq!(new("p = malloc(1);\nif (b) return -2;"), [2]);
+}
+
+#[test]
+fn a_new_caller_of_an_old_sink_is_new() {
+    let old = Sample::callers("use(NULL, a);").render(Format::Json);
+    let new = |source| Sample::callers(source).with_baseline(&old).lines("place");
+    assert_eq!(new("use(NULL, b);\nuse(NULL, a);"), [1, 1]);
+    assert_eq!(new("use(NULL, b);"), [1, 1]);
+}
+
+#[test]
+fn an_entry_of_the_first_release_stands_for_every_finding_at_its_sink() {
+    let mut old = Sample::callers("use(NULL, a);").parsed(Format::Json);
+    let entry =
+        json!({ "fingerprint": old["findings"][0]["fingerprint"], "trace": [{ "message": "other words" }] });
+    assert!(!Baseline::parse(old.to_string().as_bytes()).unwrap().predates("taint"));
+    old = json!({ "schema": 1, "findings": [entry] });
+    let new = Sample::callers("use(NULL, b);\nuse(NULL, a);").with_baseline(&old.to_string());
+    assert_eq!(new.lines("sink"), [3, 3]);
+    assert!(new.text().contains("it hides 1 more finding of those, which may be new"));
+    let baseline = new.baseline.unwrap();
+    assert!(baseline.predates("unchecked-result") && !baseline.predates("memory-leak"));
+}
+
+#[test]
+fn only_entries_that_were_looked_for_in_vain_are_named_as_fixed() {
+    let old = dereferences("*a;\n*b;\n*c;\n*d;").render(Format::Json);
+    let mut new = dereferences("*b; // lf-ignore[null-deref]\n*c;\n*d;").with_baseline(&old);
+    new.analysis.findings[1].confidence = Confidence::Low;
+    assert_eq!(
+        new.report().notices(),
+        ["fixed since the baseline, or no longer found: a.c:1: null [null-deref]"]
+    );
+    assert_eq!(new.parsed(Format::Json)["fixed"][0]["place"]["line"], 1);
+
+    assert_eq!(Sample::default().with_baseline(&old).report().notices().len(), 4, "the file is deleted");
+    let other_check = old.replace("null-deref", "taint");
+    assert!(Sample::default().with_baseline(&other_check).report().notices().is_empty());
+    new.analysis.incomplete.push(findings::Incomplete { function: "f".into(), reason: "too long".into() });
+    assert!(new.report().notices().is_empty());
 }

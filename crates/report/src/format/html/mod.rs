@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use findings::Place;
 use serde::Serialize;
 
-use super::{VERSION, confidence_name, witness_clause};
+use super::{VERSION, confidence_name, evidence, file_and_line, witness_clause};
 use crate::escape::{json_in_script, printable};
-use crate::report::{Entry, Files, Report};
+use crate::files::Files;
+use crate::mistakes::by_place;
+use crate::report::{Entry, Report};
 use crate::source::{Kind, Text};
 
 /// How many lines the page holds on each side of a step. Whole files would make it too large.
@@ -19,7 +21,9 @@ struct Page<'a> {
     context: u32,
     summary: String,
     rules: BTreeMap<&'a str, PageRule<'a>>,
-    findings: Vec<PageFinding<'a>>,
+    /// The findings of each place, the most confident first.
+    mistakes: Vec<Vec<PageFinding<'a>>>,
+    notices: Vec<String>,
     /// What the run could not do, one sentence each.
     gaps: Vec<String>,
     sources: BTreeMap<String, BTreeMap<u32, Vec<Piece>>>,
@@ -39,7 +43,9 @@ struct PageFinding<'a> {
     evidence: String,
     witness: Option<String>,
     fault: PageStep,
+    sink: String,
     steps: Vec<PageStep>,
+    assumes: Vec<PageStep>,
 }
 
 #[derive(Serialize)]
@@ -77,7 +83,10 @@ pub(super) fn render(report: &Report) -> String {
             .iter()
             .map(|it| (it.name, PageRule { summary: it.summary, cwe: it.cwe }))
             .collect(),
-        findings: report.entries.iter().map(|entry| finding(&report.files, entry)).collect(),
+        mistakes: (by_place(&report.entries).into_iter())
+            .map(|entries| entries.into_iter().map(|entry| finding(&report.files, entry)).collect())
+            .collect(),
+        notices: report.notices().iter().map(|notice| printable(notice)).collect(),
         gaps: report.errors.iter().cloned().chain(incomplete).map(|gap| printable(&gap)).collect(),
         sources: sources(report),
     };
@@ -95,9 +104,11 @@ fn finding<'a>(files: &Files, entry: &'a Entry) -> PageFinding<'a> {
         fingerprint: entry.fingerprint.to_string(),
         check: finding.check,
         confidence: confidence_name(finding.confidence),
-        evidence: printable(&finding.evidence),
+        evidence: printable(&evidence(entry)),
         witness: witness_clause(finding).map(|clause| printable(&clause)),
-        fault: step(files, entry.place(), &finding.message, 0),
+        fault: step(files, &entry.place, &finding.message, 0),
+        sink: printable(&file_and_line(&finding.sink)),
+        assumes: entry.assumes.iter().map(|it| step(files, &it.place, &it.message, 0)).collect(),
         steps: finding.trace.iter().map(|it| step(files, &it.place, &it.message, it.depth)).collect(),
     }
 }
@@ -118,7 +129,7 @@ fn step(files: &Files, place: &Place, message: &str, depth: u32) -> PageStep {
 fn sources(report: &Report) -> BTreeMap<String, BTreeMap<u32, Vec<Piece>>> {
     let mut sources: BTreeMap<_, BTreeMap<_, _>> = BTreeMap::new();
     for entry in &report.entries {
-        for place in entry.finding.trace.iter().map(|step| &step.place).chain([entry.place()]) {
+        for place in entry.finding.trace.iter().map(|step| &step.place).chain([&entry.place]) {
             let Some(text) = report.files.text(&place.file) else { continue };
             let lines = sources.entry(printable(&place.file)).or_default();
             let context = place.line.saturating_sub(CONTEXT_LINES)..=place.line.saturating_add(CONTEXT_LINES);

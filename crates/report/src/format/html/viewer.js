@@ -5,7 +5,8 @@ const byId = (id) => document.getElementById(id);
 const report = JSON.parse(byId("data").textContent);
 const CONFIDENCES = ["high", "medium", "low"];
 const rank = (finding) => CONFIDENCES.indexOf(finding.confidence);
-const findings = report.findings.sort((a, b) => rank(a) - rank(b));
+// The list has one row for each mistake, which its first finding stands for.
+const findings = report.mistakes.map(([first]) => first).sort((a, b) => rank(a) - rank(b));
 const FILTERS = {
   check: (finding) => finding.check,
   confidence: (finding) => finding.confidence,
@@ -51,9 +52,16 @@ function drawRow(finding) {
     null,
     element("span", "tag", finding.confidence),
     element("span", "check", finding.check),
+    finding.mistake.length > 1 ? element("span", "check", `${finding.mistake.length} findings`) : "",
     element("p", "", prose(finding.fault.message)),
     element("div", "place", placeName(finding.fault)),
   );
+}
+
+function sinkLink(finding) {
+  const node = link("sink", finding, null, finding.sink);
+  if (finding === current.finding) node.ariaCurrent = "true";
+  return node;
 }
 
 function drawHeading(finding) {
@@ -61,6 +69,7 @@ function drawHeading(finding) {
   const rule = report.rules[check];
   const facts = [
     ["Place", element("code", "", placeName(fault)), " in ", element("code", "", fault.function)],
+    finding.mistake.length > 1 && ["Leads to", ...finding.mistake.map(sinkLink)],
     finding.witness && ["Happens", prose(finding.witness)],
     ["Confidence", element("span", `tag ${confidence}`, confidence), prose(finding.evidence)],
     ["Check", element("span", "tag", check), prose(`${rule.summary} (CWE-${rule.cwe})`)],
@@ -78,7 +87,9 @@ function drawSteps(finding) {
     for (const part of parts) part.style.setProperty("--depth", Math.min(step.depth, MAX_INDENT));
     return parts;
   });
-  byId("steps").replaceChildren(...nodes);
+  const assumed = finding.assumes.map((it) => element("div", "assumption", prose(it.message), element("div", "place", placeName(it))));
+  if (assumed.length) assumed.unshift(element("div", "assumes", "Assumes"));
+  byId("steps").replaceChildren(...nodes, ...assumed);
   byId("position").textContent = `Step ${current.step + 1} of ${finding.steps.length}`;
   byId("previous").disabled = current.step === 0;
   byId("next").disabled = current.step === finding.steps.length - 1;
@@ -172,7 +183,7 @@ function applyFilters() {
 
 function followHash() {
   const [fingerprint, number] = location.hash.slice(1).split("/");
-  const finding = findings.find((finding) => finding.fingerprint === fingerprint);
+  const finding = report.mistakes.flat().find((finding) => finding.fingerprint === fingerprint);
   if (!finding && fingerprint) {
     show(null);
     byId("empty").textContent = "The linked finding is not in this report.";
@@ -186,7 +197,7 @@ function followHash() {
 }
 
 function moveFinding(by) {
-  const finding = visible[visible.indexOf(current.finding) + by];
+  const finding = visible[visible.indexOf(current.finding?.mistake[0]) + by];
   if (finding) go(finding);
 }
 
@@ -231,18 +242,26 @@ function start() {
   byId("version").textContent = `lf ${report.version}`;
   byId("show-gaps").hidden = report.gaps.length === 0;
   for (const gap of report.gaps) byId("gap-list").append(element("li", "", prose(gap)));
-  for (const finding of findings) {
-    const { fault } = finding;
-    if (finding.steps.length === 0) finding.steps.push(fault);
-    finding.searchText = [placeName(fault), fault.function, fault.message, finding.check].join(" ").toLowerCase();
-    finding.row = byId("findings").appendChild(drawRow(finding));
+  byId("notices").hidden = report.notices.length === 0;
+  for (const notice of report.notices) byId("notices").append(element("li", "", prose(notice)));
+  for (const mistake of report.mistakes) {
+    for (const finding of mistake) {
+      finding.mistake = mistake;
+      if (finding.steps.length === 0) finding.steps.push(finding.fault);
+    }
+  }
+  for (const first of findings) {
+    const words = first.mistake.flatMap(({ fault, sink, check }) => [placeName(fault), fault.function, fault.message, sink, check]);
+    first.searchText = words.join(" ").toLowerCase();
+    const row = byId("findings").appendChild(drawRow(first));
+    for (const finding of first.mistake) finding.row = row;
   }
   Object.keys(FILTERS).forEach(fillFilter);
 
   byId("filters").onsubmit = (event) => event.preventDefault();
   byId("filters").oninput = () => {
     applyFilters();
-    if (!visible.includes(current.finding)) go(visible[0]);
+    if (!visible.includes(current.finding?.mistake[0])) go(visible[0]);
   };
   byId("previous").onclick = () => moveStep(-1);
   byId("next").onclick = () => moveStep(1);
