@@ -14,6 +14,23 @@ pub struct Config {
     pub models: Vec<Row>,
 }
 
+/// All that an `lf.toml` holds.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ConfigFile {
+    pub config: Config,
+    pub allocations: Option<Allocations>,
+}
+
+/// Whether an allocation can fail.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Allocations {
+    #[default]
+    MayFail,
+    Succeed,
+}
+
 /// Defaults for the flags of the same names. Each name is one of its [`Choices`]; paths are as written.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Options {
@@ -45,6 +62,7 @@ enum Key {
     Baseline,
     Prune,
     Jobs,
+    Allocations,
     Model,
 }
 
@@ -57,10 +75,18 @@ const KEYS: &[(&str, Key)] = &[
     ("baseline", Key::Baseline),
     ("prune", Key::Prune),
     ("jobs", Key::Jobs),
+    ("allocations", Key::Allocations),
     ("model", Key::Model),
 ];
 
 impl Config {
+    /// The part of [`ConfigFile::parse`] that this type holds.
+    pub fn parse(bytes: &[u8], choices: &Choices) -> Result<Self, ConfigError> {
+        Ok(ConfigFile::parse(bytes, choices)?.config)
+    }
+}
+
+impl ConfigFile {
     /// Reads the bytes of an `lf.toml`, in UTF-8 or UTF-16.
     pub fn parse(bytes: &[u8], choices: &Choices) -> Result<Self, ConfigError> {
         let text = encoding::decode(bytes)?;
@@ -69,7 +95,7 @@ impl Config {
         // First, because a later format may have keys that this one does not know.
         entries.iter().filter(|entry| entry.key == "version").try_for_each(|&entry| check_version(entry))?;
 
-        let Self { mut options, mut models } = Self::default();
+        let Self { config: Config { mut options, mut models }, mut allocations } = Self::default();
         for entry in entries {
             match entry.meaning(KEYS)? {
                 Key::Version => {}
@@ -89,11 +115,15 @@ impl Config {
                     let jobs = entry.as_number().filter(|&jobs| jobs > 0);
                     options.jobs = Some(jobs.ok_or_else(|| entry.expected("a number from 1"))?);
                 }
+                Key::Allocations => {
+                    let succeed = entry.choice(&["may-fail", "succeed"])? == "succeed";
+                    allocations = Some(if succeed { Allocations::Succeed } else { Allocations::MayFail });
+                }
                 Key::Model => models = entry.items().map(model).collect::<Result<_, _>>()?,
             }
         }
         check_names_differ(&models)?;
-        Ok(Self { options, models })
+        Ok(Self { config: Config { options, models }, allocations })
     }
 }
 

@@ -71,6 +71,11 @@ impl<'a> Entry<'a> {
         usize::from_str_radix(integer.as_str(), integer.radix()).ok()
     }
 
+    pub fn as_integer(self) -> Option<i64> {
+        let integer = self.value.get_ref().as_integer()?;
+        i64::from_str_radix(integer.as_str(), integer.radix()).ok()
+    }
+
     pub fn flag(self) -> Result<bool, ConfigError> {
         self.as_bool().ok_or_else(|| self.expected("true or false"))
     }

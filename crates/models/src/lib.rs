@@ -1,6 +1,7 @@
 //! What library functions do, as a data table that users can extend, and `lf.toml`, the file in which they
 //! do so. It knows nothing of the graph and opens no file.
 
+mod actions;
 mod config;
 mod document;
 mod encoding;
@@ -9,7 +10,8 @@ mod name;
 mod row;
 mod table;
 
-pub use config::{Choices, Config, Options};
+pub use actions::{Actions, Behavior, Bound, Range};
+pub use config::{Allocations, Choices, Config, ConfigFile, Options};
 pub use document::ConfigError;
 pub use model::{Arguments, Model, Primitive, Returns, Taint};
 pub use row::Row;

@@ -1,7 +1,7 @@
 //! The written form of a model, which the built-in table and `lf.toml` share.
 
 use crate::document::{Entry, quoted};
-use crate::{Arguments, ConfigError, Model, Primitive, Returns, name};
+use crate::{Actions, Arguments, Bound, ConfigError, Model, Primitive, Range, Returns, name};
 
 /// A model and the names or patterns that it stands for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -9,6 +9,7 @@ pub struct Row {
     pub(crate) names: Vec<String>,
     pub(crate) line: usize,
     pub(crate) model: Model,
+    pub(crate) actions: Actions,
 }
 
 #[derive(Clone, Copy)]
@@ -21,6 +22,13 @@ enum Key {
     Primitive,
     TaintSource,
     Sanitizes,
+    Resource,
+    Opens,
+    OpensInto,
+    OpensCount,
+    FailsWith,
+    Handles(fn(&mut Actions) -> &mut Arguments),
+    Result,
 }
 
 const KEYS: &[(&str, Key)] = &[
@@ -51,6 +59,16 @@ const KEYS: &[(&str, Key)] = &[
     ("format-sink", Key::Positions(|m| &mut m.taint.format_sinks)),
     ("size-sink", Key::Positions(|m| &mut m.taint.size_sinks)),
     ("sanitizes", Key::Sanitizes),
+    ("resource", Key::Resource),
+    ("opens", Key::Opens),
+    ("opens-into", Key::OpensInto),
+    ("opens-count", Key::OpensCount),
+    ("fails-with", Key::FailsWith),
+    ("closes", Key::Handles(|a| &mut a.closes)),
+    ("uses", Key::Handles(|a| &mut a.uses)),
+    ("adopts", Key::Handles(|a| &mut a.adopts)),
+    ("replaces", Key::Handles(|a| &mut a.replaces)),
+    ("result", Key::Result),
 ];
 
 const PRIMITIVES: &[(&str, Primitive)] = &[
@@ -68,9 +86,10 @@ const PRIMITIVES: &[(&str, Primitive)] = &[
 
 /// The last position that [`Arguments`] can tell from the later ones, counted from 1.
 const LAST_POSITION: usize = 31;
+const MOST_OPENED: usize = 8;
 
 pub(crate) fn read(table: Entry) -> Result<Row, ConfigError> {
-    let (mut names, mut model) = (Vec::new(), Model::default());
+    let (mut names, mut model, mut actions) = (Vec::new(), Model::default(), Actions::default());
     for entry in table.entries()? {
         match entry.meaning(KEYS)? {
             Key::Names => names = entry.items().map(function_name).collect::<Result<_, _>>()?,
@@ -86,15 +105,28 @@ pub(crate) fn read(table: Entry) -> Result<Row, ConfigError> {
                 let (result, arguments) = result_and_positions(entry)?;
                 model.taint.sanitizes = (result || !arguments.is_empty()).then_some(arguments);
             }
+            Key::Resource => actions.resource = Some(entry.string()?.into()).filter(|name| name != "malloc"),
+            Key::Opens => actions.opens = entry.flag()?,
+            Key::OpensInto => actions.opens_into = Some(position(entry)?),
+            Key::OpensCount => {
+                let count = entry.as_number().filter(|count| (1..=MOST_OPENED).contains(count));
+                let expected = || entry.expected(&format!("a number from 1 to {MOST_OPENED}"));
+                actions.opens_count = Some(count.ok_or_else(expected)?).filter(|count| *count > 1);
+            }
+            Key::FailsWith => {
+                actions.fails_with = Some(entry.as_integer().ok_or_else(|| entry.expected("a number"))?);
+            }
+            Key::Handles(field) => *field(&mut actions) = positions(entry.items())?,
+            Key::Result => actions.result = Some(range(entry)?),
         }
     }
     if names.is_empty() {
         return Err(table.error("the model names no function; add `names = [\"...\"]`".into()));
     }
     model.allocates |= model.allocates_into.or(model.allocates_unless).or(model.reallocates).is_some();
-    match contradiction(&model) {
+    match contradiction(&model).or_else(|| handle_contradiction(&model, &actions)) {
         Some(problem) => Err(table.error(format!("the model of {} {problem}", quoted(&names[0])))),
-        None => Ok(Row { names, line: table.line(), model }),
+        None => Ok(Row { names, line: table.line(), model, actions }),
     }
 }
 
@@ -110,6 +142,39 @@ fn contradiction(model: &Model) -> Option<&'static str> {
     } else {
         None
     }
+}
+
+fn handle_contradiction(model: &Model, actions: &Actions) -> Option<&'static str> {
+    let opens = actions.opens || actions.opens_into.is_some();
+    if actions.opens && (actions.opens_into.is_some() || model.allocates) {
+        Some("has `opens`, so it cannot have `opens-into` or `allocates`")
+    } else if actions.opens_count.is_some() && actions.opens_into.is_none() {
+        Some("has `opens-count`, which needs `opens-into`")
+    } else if actions.fails_with.is_some() && !actions.opens {
+        Some("has `fails-with`, which needs `opens = true`")
+    } else if !actions.adopts.is_empty() && !opens {
+        Some("has `adopts`, which needs `opens` or `opens-into`")
+    } else if model.pure && (opens || !actions.closes.is_empty()) {
+        Some("is `pure`, so it cannot open or close")
+    } else {
+        None
+    }
+}
+
+fn range(entry: Entry) -> Result<Range, ConfigError> {
+    let upper = |end: Entry| match end.as_str() {
+        None => end.as_integer().map(Bound::Number),
+        Some("max") => Some(Bound::Largest),
+        Some(text) => from_zero(text.strip_prefix("arg")?.parse().ok()).map(Bound::Argument),
+    };
+    let ends = match entry.items().collect::<Vec<_>>()[..] {
+        [only] => only.as_integer().zip(upper(only)),
+        [least, most] => least.as_integer().zip(upper(most)),
+        _ => None,
+    };
+    ends.filter(|(least, most)| !matches!(most, Bound::Number(most) if most < least))
+        .map(|(least, most)| Range { least, most })
+        .ok_or_else(|| entry.expected("a number, or a range such as [-1, 0], [0, \"max\"] or [-1, \"arg3\"]"))
 }
 
 fn function_name(entry: Entry) -> Result<String, ConfigError> {

@@ -8,14 +8,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::document::quoted;
 use crate::name::{self, Pattern};
-use crate::{Choices, Config, Model, Row};
+use crate::{Behavior, Choices, Config, Model, Row};
 
-const LIBRARIES: [(&str, &str); 8] = [
+const LIBRARIES: &[(&str, &str)] = &[
     ("compiler", include_str!("../builtin/compiler.toml")),
     ("stdlib", include_str!("../builtin/stdlib.toml")),
     ("string", include_str!("../builtin/string.toml")),
     ("stdio", include_str!("../builtin/stdio.toml")),
     ("math", include_str!("../builtin/math.toml")),
+    ("files", include_str!("../builtin/files.toml")),
+    ("sockets", include_str!("../builtin/sockets.toml")),
     ("posix", include_str!("../builtin/posix.toml")),
     ("cxx-runtime", include_str!("../builtin/cxx-runtime.toml")),
     ("cxx-library", include_str!("../builtin/cxx-library.toml")),
@@ -60,13 +62,18 @@ impl Models {
 
     /// `demangled` is the qualified name, with template arguments and without parameters.
     pub fn lookup(&self, linker_name: &str, demangled: Option<&str>) -> Option<&Model> {
+        Some(self.behavior(linker_name, demangled)?.model)
+    }
+
+    /// As [`Self::lookup`], with all else that the row says.
+    pub fn behavior(&self, linker_name: &str, demangled: Option<&str>) -> Option<Behavior<'_>> {
         let symbol = name::undecorated(linker_name);
         let qualified = demangled.map(name::without_templates);
         let qualified = qualified.as_deref();
         // A C++ function of the program's own that is called `read` or `free` is not the C library's.
-        self.user
-            .find(symbol, qualified)
-            .or_else(|| BUILTIN.find(symbol, qualified.filter(|n| n.contains("::"))))
+        let own = self.user.find(symbol, qualified);
+        let row = own.or_else(|| BUILTIN.find(symbol, qualified.filter(|n| n.contains("::"))))?;
+        Some(Behavior { model: &row.model, actions: &row.actions, is_builtin: own.is_none() })
     }
 
     /// The names in the user's models that fit none of `functions`, each given as to [`Self::lookup`].
@@ -131,7 +138,7 @@ impl Index {
     }
 
     /// An exact name wins over a pattern; after that the linker name, which tells overloads apart, wins.
-    fn find(&self, symbol: &str, qualified: Option<&str>) -> Option<&Model> {
+    fn find(&self, symbol: &str, qualified: Option<&str>) -> Option<&Row> {
         let exact = |name| self.exact.get(name).copied();
         let pattern =
             |name| self.patterns.iter().find(|entry| entry.pattern.matches(name)).map(|entry| entry.row);
@@ -139,7 +146,7 @@ impl Index {
             .or_else(|| exact(qualified?))
             .or_else(|| pattern(symbol))
             .or_else(|| pattern(qualified?))?;
-        Some(&self.rows[row].model)
+        Some(&self.rows[row])
     }
 }
 

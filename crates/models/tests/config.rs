@@ -1,6 +1,6 @@
 //! Reading `lf.toml`.
 
-use models::{Choices, Config, ConfigError, Models, Options};
+use models::{Allocations, Choices, Config, ConfigError, ConfigFile, Models, Options};
 
 const MANUAL: &str = include_str!("../../../docs/configuration.md");
 
@@ -32,6 +32,8 @@ fn every_option_is_read() {
         jobs: Some(3),
     };
     assert_eq!(parse(text).unwrap().options, expected);
+    let file = ConfigFile::parse(b"allocations = 'succeed'", &Choices::default()).unwrap();
+    assert_eq!(file.allocations, Some(Allocations::Succeed));
     assert_eq!(parse(""), Ok(Config::default()));
 }
 
@@ -81,6 +83,10 @@ fn errors_give_the_line_and_the_way_out() {
         (b"[[model]]\nnames = 'f'\njobs = 2", 3, "move it above the first [[model]]"),
         (b"\n[[model]]\nallocates = true", 2, "names no function"),
         (b"[[model]]\nnames = 'f'\nzeroed = true", 1, "needs `allocates = true`"),
+        (b"allocations = 'suceed'", 1, "did you mean `succeed`?"),
+        (b"[[model]]\nnames = 'f'\nadopts = 1", 1, "needs `opens` or `opens-into`"),
+        (b"[[model]]\nnames = 'f'\nopens-count = 2", 1, "needs `opens-into`"),
+        (b"[[model]]\nnames = 'f'\nresult = [1, 0]", 3, "a range such as"),
         (b"[[model]]\nnames = 'f'\n[[model]]\nnames = 'f'", 3, "`f` is named twice"),
     ];
     for &(text, line, message) in cases {

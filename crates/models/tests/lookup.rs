@@ -81,3 +81,28 @@ fn names_that_fit_no_function_are_listed() {
         ["line 1: the model of `b` matches no function", "line 3: the model of `gone_*` matches no function"]
     );
 }
+
+#[test]
+fn a_handle_is_closed_by_its_own_family() {
+    let models = Models::builtin();
+    let actions = |name| models.behavior(name, None).unwrap().actions;
+    for (opener, closer) in [
+        ("fopen", "fclose"),
+        ("popen", "pclose"),
+        ("fdopendir", "closedir"),
+        ("accept", "close"),
+        ("mmap", "munmap"),
+    ] {
+        assert!(actions(opener).opens && actions(closer).closes.contains(0));
+        assert_eq!(actions(opener).resource, actions(closer).resource);
+    }
+    assert_eq!((actions("pipe").opens_into, actions("pipe").opens_count), (Some(0), Some(2)));
+    assert_ne!(actions("_Znwm").resource, actions("_ZdaPv").resource);
+}
+
+#[test]
+fn a_failure_is_told_from_an_absence() {
+    let models = Models::builtin();
+    let fails = |name| models.behavior(name, None).unwrap().null_is_failure();
+    assert_eq!(["strdup", "opendir", "strchr", "getenv"].map(fails), [true, true, false, false]);
+}
