@@ -1,15 +1,14 @@
-//! The checks. Each is one file that names its sources and sinks, words its findings and ranks them. None
-//! knows how paths are found.
+//! The properties. Each is one module that holds all that is particular to it: the observer that leaves its marks
+//! and uses in the graph, and for each of its checks the sources, sinks, ranking and wording. None knows how paths
+//! are found, or another property.
 
-mod double_free;
 mod evidence;
-mod memory_leak;
-mod null_deref;
+mod null;
+mod resource;
 mod taint;
-mod unchecked_result;
-mod use_after_free;
 mod wording;
 
+use executor::NewObserver;
 use findings::Rule;
 use pdg::Ends;
 
@@ -17,12 +16,12 @@ pub use evidence::{Assumptions, Evidence, Precedent, Rank};
 pub use wording::{Sink, Source};
 
 pub static ALL: &[&Check] = &[
-    &null_deref::CHECK,
-    &use_after_free::CHECK,
-    &double_free::CHECK,
-    &memory_leak::CHECK,
+    &null::null_deref::CHECK,
+    &resource::use_after_free::CHECK,
+    &resource::double_free::CHECK,
+    &resource::memory_leak::CHECK,
     &taint::CHECK,
-    &unchecked_result::CHECK,
+    &null::unchecked_result::CHECK,
 ];
 
 #[derive(Debug)]
@@ -35,4 +34,13 @@ pub struct Check {
     pub message: fn(&Source, &Sink) -> String,
     /// The last step of the trace.
     pub sink_step: fn(&Sink) -> String,
+}
+
+/// The observers that make one graph.
+pub fn observers(taint: bool) -> Vec<NewObserver> {
+    let mut all: Vec<NewObserver> = vec![|| Box::new(null::Null), || Box::<resource::Resource>::default()];
+    if taint {
+        all.push(|| Box::<taint::Taint>::default());
+    }
+    all
 }

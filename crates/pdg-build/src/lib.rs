@@ -1,24 +1,7 @@
-//! Builds the program dependence graph from `ir` and `models`. It knows nothing of any check.
-//!
-//! `program` works out what must be known of the whole program first: symbols, call targets and a bottom-up
-//! order. `function` then runs each function once, symbolically, after its callees.
+//! Builds the program dependence graph: runs the `executor` with the observers of the properties in `checks`.
 
-mod budgets;
-mod class;
-mod function;
-mod loops;
-mod program;
-
-use std::sync::OnceLock;
-use std::time::{Duration, Instant};
-
-use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use models::Models;
-use pdg::{Callers, FunctionId, Pdg};
-
-use function::{Counts, Interface};
-use loops::Nest;
-use program::Program;
+use pdg::Pdg;
 
 /// What the graph must hold beyond pointers and object state.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,106 +16,5 @@ pub fn build<'p>(
     options: Options,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Pdg<'p> {
-    let start = Instant::now();
-    let program = Program::new(program, models);
-    let count = program.symbols.functions.len();
-    let world = World {
-        program,
-        options,
-        nests: (0..count).map(|_| OnceLock::new()).collect(),
-        interfaces: (0..count).map(|_| OnceLock::new()).collect(),
-    };
-    let calls = &world.program.calls;
-    let serial_time = start.elapsed();
-    let critical_path =
-        pdg::bottom_up(&calls.order, |function| calls.earlier_callees(function), &|function| {
-            world.interface(function);
-            progress(calls.order.len());
-        });
-    world.into_pdg(serial_time, critical_path)
-}
-
-/// What the builder of every function shares.
-struct World<'p> {
-    program: Program<'p>,
-    options: Options,
-    /// The loops of the functions that are expanded in their callers.
-    nests: Vec<OnceLock<Box<Nest>>>,
-    interfaces: Vec<OnceLock<Result<Box<Interface>, String>>>,
-}
-
-impl<'p> World<'p> {
-    /// Builds the function now if the schedule has not yet: a call target can come to light late. Callers
-    /// ask only for functions earlier in the order, so this cannot deadlock.
-    fn interface(&self, function: FunctionId) -> Option<&Interface> {
-        let build = || pdg::isolated(|| function::build(self, function)).flatten().map(Box::new);
-        self.interfaces[function.index()].get_or_init(build).as_deref().ok()
-    }
-
-    fn into_pdg(self, serial_time: Duration, critical_path: Duration) -> Pdg<'p> {
-        let Program { symbols, calls, habits, .. } = self.program;
-        let mut functions: PrimaryMap<FunctionId, pdg::Function<'p>> = PrimaryMap::new();
-        let mut followed: SecondaryMap<FunctionId, bool> = SecondaryMap::new();
-        let cut = |&(first, size): &(FunctionId, usize)| {
-            (
-                first,
-                format!(
-                    "it is in a recursive cycle of {size} functions, and the calls that close the cycle are not followed"
-                ),
-            )
-        };
-        let mut incomplete: Vec<(FunctionId, String)> = calls.large_cycles.iter().map(cut).collect();
-        let mut counts = Counts::default();
-        for ((id, known), built) in symbols.functions.iter().zip(self.interfaces) {
-            let graph = match built.into_inner() {
-                Some(Ok(interface)) => {
-                    interface.expanded.iter().for_each(|&callee| followed[callee] |= callee != id);
-                    incomplete.extend(interface.cut_short.map(|reason| (id, reason.to_owned())));
-                    counts.add(&interface.counts);
-                    Some(Box::new(interface.graph))
-                }
-                Some(Err(reason)) => {
-                    tracing::debug!(function = known.name, reason, "no graph");
-                    incomplete.push((id, reason));
-                    None
-                }
-                None => None,
-            };
-            let (name, body, result_habit) = (known.name, known.body, habits.of[id]);
-            functions.push(pdg::Function {
-                name,
-                body,
-                graph,
-                callers: Callers::Unknown,
-                caller_count: calls.caller_count(id),
-                result_habit,
-            });
-        }
-        let order: Vec<FunctionId> =
-            calls.order.iter().copied().filter(|function| functions[*function].graph.is_some()).collect();
-        let mut sites: SecondaryMap<FunctionId, Vec<_>> = SecondaryMap::new();
-        for &caller in &order {
-            for (id, site) in functions[caller].graph.iter().flat_map(|graph| &graph.sites) {
-                sites[site.callee].push((caller, id));
-            }
-        }
-        for &function in &order {
-            let sites = std::mem::take(&mut sites[function]);
-            functions[function].callers = if !sites.is_empty() || followed[function] {
-                Callers::Known(sites)
-            } else {
-                calls.callers_without_sites(function, |caller| functions[caller].graph.is_some())
-            };
-        }
-        Pdg {
-            functions,
-            globals: symbols.globals.values().map(|global| global.public).collect(),
-            order,
-            pointer_bits: symbols.pointer_bits,
-            incomplete,
-            counts: counts.named(),
-            serial_time,
-            critical_path,
-        }
-    }
+    executor::build(program, models, &checks::observers(options.taint), progress)
 }

@@ -1,0 +1,28 @@
+//! Memory is freed twice.
+
+use findings::Rule;
+use pdg::{Cargo, Ends, MarkKind, UseKind};
+
+use crate::wording::quoted;
+use crate::{Check, Sink, Source};
+
+pub static CHECK: Check = Check {
+    rule: Rule {
+        name: "double-free",
+        summary: "Memory is freed twice.",
+        help: include_str!("../../../../docs/checks/double-free.md"),
+        cwe: 415,
+        on_by_default: true,
+        placed_at_source: false,
+    },
+    ends: Ends { sources: &[MarkKind::Freed], sinks: &[UseKind::Release], cargo: Cargo::State },
+    cargo_name: "the freed memory",
+    rank: |evidence| evidence.rank_after_free(),
+    message,
+    sink_step: |sink| format!("{} is freed again", quoted(&sink.name, "the memory")),
+};
+
+fn message(source: &Source, sink: &Sink) -> String {
+    let first = source.comes_from.as_ref().map(|callee| format!(", first by `{callee}`")).unwrap_or_default();
+    format!("{} is freed twice{first}", quoted(&sink.name, "memory"))
+}

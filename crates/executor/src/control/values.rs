@@ -1,0 +1,226 @@
+//! Turns instructions other than calls into terms.
+
+use cranelift_entity::EntityRef;
+use ir::{BinaryOp, BlockId, Comparison, Op, Terminator, Type, ValueId};
+use pdg::{At, Cause, MarkKind, Node, Term};
+
+use super::Walk;
+use crate::class::ClassSet;
+use crate::guards::select_defined;
+use crate::heap::memory::Forgetting;
+use crate::heap::pointers::Kind;
+use crate::observe::{Event, Operand};
+use crate::program::Code;
+use crate::run::Executor;
+
+impl Executor<'_> {
+    /// The operand's term. A null literal becomes a source at the current instruction.
+    pub(crate) fn value(&mut self, walk: &mut Walk, id: ValueId) -> Term {
+        match walk.code.op(id) {
+            Op::Constant(0) if walk.code.is_pointer(id) => self.heap.null(MarkKind::Null),
+            _ => self.plain_value(walk, id),
+        }
+    }
+
+    pub(crate) fn plain_value(&mut self, walk: &mut Walk, id: ValueId) -> Term {
+        if let Some(term) = walk.values[id.index()] {
+            return term;
+        }
+        let value = &walk.code.body.code.values[id];
+        let bits = self.heap.bits_of(value.ty);
+        let term = match value.op {
+            Op::Constant(constant) => self.heap.terms.constant(constant, bits),
+            Op::Address { symbol, offset } => {
+                let address = self.heap.address_of(walk.code.entity(symbol), offset);
+                self.heap.terms.resize(address, bits)
+            }
+            // An instruction without a term has not run on any path that leads here.
+            _ => return self.heap.terms.unknown(Cause::Undefined, bits),
+        };
+        walk.values[id.index()] = Some(term);
+        term
+    }
+
+    fn sized_value(&mut self, walk: &mut Walk, id: ValueId, bits: u8) -> Term {
+        let term = self.plain_value(walk, id);
+        self.heap.terms.resize(term, bits)
+    }
+
+    pub(crate) fn pointer_operand(&mut self, walk: &mut Walk, id: ValueId) -> Operand {
+        let term = self.value(walk, id);
+        Operand { id, term: self.heap.terms.resize(term, self.heap.pointer_bits) }
+    }
+
+    /// Runs an instruction that is neither a phi nor a call.
+    pub(crate) fn evaluate(&mut self, walk: &mut Walk, block: BlockId, id: ValueId) -> Term {
+        let instruction = &walk.code.body.code.values[id];
+        let bits = self.heap.bits_of(instruction.ty);
+        let term = match instruction.op {
+            Op::Copy(inner) => self.value(walk, inner),
+            Op::Local { bytes } => self.heap.new_object(Kind::Stack, (bytes > 0).then_some(bytes)),
+            Op::Opaque { tag, left, right } => {
+                let node = Node::Opaque(tag, self.plain_value(walk, left), self.plain_value(walk, right));
+                self.heap.terms.intern(node, bits)
+            }
+            Op::Binary(op, left, right) => {
+                let (left, right) = (
+                    self.arithmetic_operand(walk, op, left, bits),
+                    self.arithmetic_operand(walk, op, right, bits),
+                );
+                self.heap.terms.binary(op, left, right)
+            }
+            Op::Compare(comparison, left, right) => {
+                self.evaluate_comparison(walk, block, comparison, [left, right])
+            }
+            Op::Resize(inner) => self.value(walk, inner),
+            Op::SignExtend(inner) => {
+                let inner = self.plain_value(walk, inner);
+                self.heap.terms.sign_extend(inner, bits)
+            }
+            Op::Select { condition, then, otherwise } => {
+                let condition = self.sized_value(walk, condition, 1);
+                let [then, otherwise] = [then, otherwise].map(|arm| {
+                    let arm = self.value(walk, arm);
+                    self.heap.terms.resize(arm, bits)
+                });
+                select_defined(&mut self.heap.terms, condition, then, otherwise)
+            }
+            Op::Offset { base, bytes, .. } => {
+                let base = self.pointer_operand(walk, base).term;
+                self.heap.plus(base, bytes)
+            }
+            Op::Index { base, index, stride } => {
+                let (base, index) = (self.pointer_operand(walk, base).term, self.plain_value(walk, index));
+                let (index, stride) = (
+                    self.heap.terms.sign_extend(index, self.heap.pointer_bits),
+                    self.heap.terms.constant(stride, self.heap.pointer_bits),
+                );
+                let bytes = self.heap.terms.binary(BinaryOp::Mul, index, stride);
+                self.heap.terms.offset(base, bytes)
+            }
+            Op::Load { address, volatile } => self.evaluate_load(walk, id, address, volatile),
+            Op::Store { address, value } => {
+                self.evaluate_store(walk, address, value);
+                Term::FALSE
+            }
+            Op::ExtraResult(position) => match walk.results.get(position as usize) {
+                Some(result) => *result,
+                None => self.heap.terms.unknown(Cause::External, bits),
+            },
+            Op::CaughtType(ref clauses) => self.caught_type(walk.code, clauses, bits),
+            Op::TypeId(symbol) => self.type_id(walk.code.entity(symbol), bits),
+            Op::Constant(_) | Op::Address { .. } | Op::Undefined => self.plain_value(walk, id),
+            Op::Unknown | Op::Parameter | Op::Phi(_) | Op::Call(_) => {
+                self.heap.terms.unknown(Cause::External, bits)
+            }
+        };
+        self.heap.terms.resize(term, bits)
+    }
+
+    /// An address that goes through arithmetic, other than a difference, can no longer be followed.
+    fn arithmetic_operand(&mut self, walk: &mut Walk, op: BinaryOp, id: ValueId, bits: u8) -> Term {
+        let term = self.sized_value(walk, id, bits);
+        if op != BinaryOp::Sub
+            && matches!(*walk.code.op(id), Op::Resize(inner) if walk.code.is_pointer(inner))
+        {
+            self.heap.escape_pointee(term, Term::TRUE);
+        }
+        term
+    }
+
+    fn evaluate_comparison(
+        &mut self,
+        walk: &mut Walk,
+        block: BlockId,
+        comparison: Comparison,
+        operands: [ValueId; 2],
+    ) -> Term {
+        let left = self.plain_value(walk, operands[0]);
+        let right = self.sized_value(walk, operands[1], self.heap.terms.bits(left));
+        let result = self.heap.terms.compare(comparison, left, right);
+        let null = operands
+            .iter()
+            .position(|id| walk.code.is_pointer(*id) && matches!(walk.code.op(*id), Op::Constant(0)));
+        if let (Some(null), Comparison::Eq | Comparison::Ne) = (null, comparison)
+            && is_written_test(walk, block, self.heap.point.at)
+        {
+            let is_null = self.heap.terms.equal(left, right);
+            let pointer = if null == 0 { right } else { left };
+            self.emit(Event::NullTest {
+                pointer,
+                is_null,
+                is_made_by_body: pointer.index() >= walk.first_term,
+            });
+        }
+        result
+    }
+
+    fn evaluate_load(&mut self, walk: &mut Walk, id: ValueId, address: ValueId, volatile: bool) -> Term {
+        let operand = self.pointer_operand(walk, address);
+        let targets = self.dereference(operand);
+        let ty = walk.code.body.code.values[id].ty;
+        let bits = self.heap.bits_of(ty);
+        let changes_unseen = volatile
+            && ty != Type::Pointer
+            && targets.iter().any(|it| self.heap.kind_of(it.base) != Kind::Stack);
+        if changes_unseen || matches!(ty, Type::Other(9..)) {
+            if !changes_unseen {
+                targets.iter().for_each(|target| self.heap.escape_contents_here(target.base, target.when));
+            }
+            return self.heap.terms.unknown(Cause::Memory, bits);
+        }
+        let mut value = self.heap.load(&targets, 0, bits.div_ceil(8), walk.code.class(address, id));
+        self.emit(Event::Load { targets: &targets, ty, value: &mut value });
+        value
+    }
+
+    fn evaluate_store(&mut self, walk: &mut Walk, address: ValueId, value: ValueId) {
+        let operand = self.pointer_operand(walk, address);
+        let targets = self.dereference(operand);
+        let ty = walk.code.body.code.values[value].ty;
+        if let Type::Other(bytes @ 9..) = ty {
+            return self.heap.forget_at(&targets, 0, Some(u64::from(bytes)), Cause::Memory);
+        }
+        if ty == Type::Pointer {
+            self.heap.sensitive.extend(targets.iter().filter_map(|target| target.index));
+            if is_unlinking(walk.code, address, value) && !self.heap.is_concrete(operand.term) {
+                self.heap.sensitive.push(operand.term);
+                let mut forgetting = Forgetting::new(Cause::Memory);
+                ClassSet::edit(&mut forgetting.classes).insert_links();
+                self.heap.forget(forgetting);
+            }
+        }
+        let term = self.value(walk, value);
+        let term = self.heap.terms.resize(term, self.heap.terms.bits(term).next_multiple_of(8));
+        self.heap.store(&targets, 0, walk.code.class(address, value), term);
+        self.emit(Event::Store { targets: &targets, ty, value: term });
+    }
+}
+
+/// Whether the store is `node->previous->next = node->next`, or `*node->previous = node->next`. It changes
+/// the link that the node was reached by, under another name.
+fn is_unlinking(code: Code, address: ValueId, value: ValueId) -> bool {
+    let body = code.body;
+    let holder = |pointer: ValueId| match *code.op(body.root_pointer(pointer)) {
+        Op::Load { address, .. } if body.field_of(address).is_some() => Some(body.root_pointer(address)),
+        _ => None,
+    };
+    let is_same = |one: ValueId, other: ValueId| {
+        one == other || body.loaded_field(one).is_some_and(|it| Some(it) == body.loaded_field(other))
+    };
+    holder(address).zip(holder(value)).is_some_and(|(one, other)| is_same(one, other))
+        && body.field_of(address).is_none_or(|field| Some(field) == body.loaded_field(value))
+}
+
+/// Whether the programmer wrote the test at `at`. One that the compiler makes for `delete` or a cast, or
+/// that a macro makes, has the same place as the code that it guards.
+fn is_written_test(walk: &Walk, block: BlockId, at: At) -> bool {
+    let body = walk.code.body;
+    let Terminator::Branch { then, otherwise, .. } = body.code.blocks[block].terminator else { return true };
+    let here = body.location(at);
+    let shares_place = |next: BlockId| {
+        let first = body.code.blocks[next].instructions().find(|id| !matches!(walk.code.op(*id), Op::Phi(_)));
+        first.is_some_and(|first| body.code.values[first].location == here)
+    };
+    !body.is_system(at) && (here.line == 0 || !shares_place(then) && !shares_place(otherwise))
+}

@@ -1,0 +1,246 @@
+//! What a pointer points to. An object is named by the term of its base; different bases are taken not to
+//! alias.
+
+use std::rc::Rc;
+
+use pdg::{Cause, Node, Term, signed};
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::Heap;
+use super::memory::{Cell, FARTHEST, Version};
+use crate::budgets::{FOREIGN_POINTER_TARGETS, POINTER_TARGETS};
+
+/// One place that a pointer may point to.
+#[derive(Clone, Copy, Debug)]
+pub struct Target {
+    pub when: Term,
+    pub base: Term,
+    pub index: Option<Term>,
+    pub offset: i64,
+}
+
+pub type Targets = SmallVec<[Target; 2]>;
+
+impl Target {
+    pub fn cell(self, offset: i64, bytes: u8) -> Cell {
+        Cell { base: self.base, index: self.index, offset: shifted(self.offset, offset), bytes }
+    }
+}
+
+pub fn shifted(offset: i64, by: i64) -> i64 {
+    offset.saturating_add(by).clamp(-FARTHEST, FARTHEST)
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    /// Reached through a parameter or a connector.
+    Input,
+    Global,
+    Stack,
+    /// Allocated by this function or a callee.
+    Heap,
+    /// Memory of the library's own, which may change at any time.
+    Volatile,
+    /// A pointer that lf knows nothing about.
+    #[default]
+    Opaque,
+}
+
+#[derive(Clone, Default)]
+pub struct Object {
+    pub kind: Kind,
+    /// In bytes, where known.
+    pub size: Option<u64>,
+    /// The object that its address was loaded from, and how many loads it is from a parameter or global.
+    pub parent: Option<Term>,
+    pub depth: u8,
+    /// Objects that this opaque one may really be.
+    pub may_be: Vec<Term>,
+    /// Objects whose address has been stored in it, each with the cell.
+    pub holds: Vec<(Term, Cell)>,
+    /// For a stack or heap object, the version from which other code can reach it.
+    pub exposed_at: Option<Version>,
+    /// When code that lf does not follow may keep or free it, and when what it points to.
+    pub escapes: Option<Term>,
+    pub contents_escape: Option<Term>,
+    pub escape_count: u8,
+    /// For a callee's allocation, when the callee gives a pointer to it.
+    pub is_given: Option<Term>,
+    /// A callee keeps it on some of its paths only.
+    pub is_offered: bool,
+    pub made_in_loop: bool,
+}
+
+#[derive(Default)]
+pub struct Objects {
+    pub by_base: FxHashMap<Term, Object>,
+    /// The heap objects, as they were made.
+    pub heap: Vec<Term>,
+    targets: FxHashMap<Term, Rc<[Target]>>,
+    made: u32,
+}
+
+impl Objects {
+    /// Fixes the pointer's targets, and gives the pointer.
+    pub fn point_to(&mut self, pointer: Term, targets: &[Target]) -> Term {
+        self.targets.insert(pointer, Rc::from(targets));
+        pointer
+    }
+}
+
+impl Heap<'_> {
+    pub(crate) fn kind_of(&self, base: Term) -> Kind {
+        match self.terms.node(base) {
+            Node::Input(_) => Kind::Input,
+            Node::Global(_) | Node::Function(_) => Kind::Global,
+            _ => self.objects.by_base.get(&base).map_or(Kind::Opaque, |object| object.kind),
+        }
+    }
+
+    pub(crate) fn object(&mut self, base: Term) -> &mut Object {
+        self.objects.by_base.entry(base).or_default()
+    }
+
+    pub(crate) fn new_object(&mut self, kind: Kind, size: Option<u64>) -> Term {
+        self.objects.made += 1;
+        let base = self.terms.intern(Node::Object(self.objects.made), self.pointer_bits);
+        self.register(base, kind, size);
+        base
+    }
+
+    pub(crate) fn register(&mut self, base: Term, kind: Kind, size: Option<u64>) {
+        if self.objects.by_base.contains_key(&base) {
+            return;
+        }
+        let made_in_loop = self.loop_depth > 0;
+        self.objects.by_base.insert(base, Object { kind, size, made_in_loop, ..Object::default() });
+        if kind == Kind::Heap && !self.in_trial {
+            self.objects.heap.push(base);
+        }
+    }
+
+    /// Whether only this function has the object's address, as of `version`.
+    pub(crate) fn is_private(&self, base: Term, version: Version) -> bool {
+        self.objects.by_base.get(&base).is_some_and(|object| {
+            matches!(object.kind, Kind::Stack | Kind::Heap)
+                && object.exposed_at.is_none_or(|exposed| exposed > version)
+        })
+    }
+
+    /// Whether the value is a constant, or the address of objects that this function knows the origin of.
+    pub(crate) fn is_concrete(&mut self, value: Term) -> bool {
+        self.terms.value_of(value).is_some()
+            || self.may_be_pointer(value)
+                && (self.targets(value).iter()).all(|target| {
+                    matches!(self.kind_of(target.base), Kind::Global | Kind::Stack | Kind::Heap)
+                })
+    }
+
+    pub(crate) fn may_be_pointer(&self, value: Term) -> bool {
+        let is_arithmetic = matches!(
+            self.terms.node(value),
+            Node::Binary(..)
+                | Node::ZeroExtend(_)
+                | Node::SignExtend(_)
+                | Node::Concat(..)
+                | Node::Opaque(..)
+        );
+        self.terms.bits(value) == self.pointer_bits && !is_arithmetic
+    }
+
+    /// The targets that are possible here.
+    pub(crate) fn targets(&mut self, pointer: Term) -> Targets {
+        let mut targets = self.all_targets(pointer);
+        targets.retain(|target| match self.guards.decide(&self.terms, self.state.guard, target.when) {
+            Some(holds) => {
+                target.when = Term::TRUE;
+                holds
+            }
+            None => true,
+        });
+        targets
+    }
+
+    /// Null is no target. The conditions exclude each other.
+    pub(crate) fn all_targets(&mut self, pointer: Term) -> Targets {
+        let itself = smallvec![Target { when: Term::TRUE, base: pointer, index: None, offset: 0 }];
+        let node = self.terms.node(pointer);
+        match node {
+            Node::Constant(_) => return Targets::new(),
+            Node::Mark(value, _) | Node::Carry(value, _) => return self.all_targets(value),
+            Node::Offset(base, bytes) => {
+                let (index, fixed) = self.terms.split_constant(bytes);
+                let mut targets = self.all_targets(base);
+                targets
+                    .iter_mut()
+                    .for_each(|target| self.advance(target, index, signed(fixed, self.pointer_bits)));
+                return targets;
+            }
+            Node::Select(..) | Node::Result(..) => {}
+            _ => return itself,
+        }
+        if let Some(known) = self.objects.targets.get(&pointer) {
+            return Targets::from_slice(known);
+        }
+        let found = match node {
+            Node::Select(condition, then, otherwise) => {
+                let negated = self.terms.not(condition);
+                let mut found = Targets::new();
+                for (when, arm) in [(condition, then), (negated, otherwise)] {
+                    for target in self.all_targets(arm) {
+                        self.add_target(&mut found, target, when);
+                    }
+                }
+                found
+            }
+            Node::Result(site, output) => self.result_targets(site, output).unwrap_or_else(|| itself.clone()),
+            _ => itself.clone(),
+        };
+        let has = |kinds: &[Kind]| found.iter().any(|target| kinds.contains(&self.kind_of(target.base)));
+        let most = match (has(&[Kind::Stack, Kind::Heap, Kind::Global]), has(&[Kind::Opaque])) {
+            (true, _) => POINTER_TARGETS,
+            (false, false) => FOREIGN_POINTER_TARGETS,
+            (false, true) => 1,
+        };
+        let targets = if found.len() > most {
+            self.counts.blurred_pointers += 1;
+            self.object(pointer).may_be = found.iter().map(|target| target.base).collect();
+            found.iter().for_each(|target| self.expose(target.base));
+            itself
+        } else {
+            found
+        };
+        self.objects.targets.insert(pointer, Rc::from(&targets[..]));
+        targets
+    }
+
+    pub(crate) fn advance(&mut self, target: &mut Target, index: Option<Term>, offset: i64) {
+        target.offset = shifted(target.offset, offset);
+        target.index = match (target.index, index) {
+            (Some(first), Some(second)) => Some(self.terms.binary(ir::BinaryOp::Add, first, second)),
+            (first, second) => first.or(second),
+        };
+    }
+
+    /// Adds `target` for when `condition` holds too. Places in one array become one with a variable index.
+    pub(crate) fn add_target(&mut self, targets: &mut Targets, target: Target, condition: Term) {
+        let when = self.terms.and(condition, target.when);
+        if when == Term::FALSE {
+            return;
+        }
+        let same_place = |other: &Target| {
+            (other.base, other.index, other.offset) == (target.base, target.index, target.offset)
+        };
+        let crowded = targets.iter().filter(|other| other.base == target.base).count() >= 3;
+        let position = (targets.iter().position(same_place))
+            .or_else(|| targets.iter().rposition(|other| crowded && other.base == target.base));
+        let Some(position) = position else { return targets.push(Target { when, ..target }) };
+        let other = &mut targets[position];
+        if !same_place(other) {
+            other.index = Some(self.unknown_pointer(Cause::Memory));
+            other.offset = other.offset.min(target.offset);
+        }
+        other.when = self.terms.or(other.when, when);
+    }
+}

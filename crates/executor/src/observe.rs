@@ -1,0 +1,235 @@
+//! How a property watches a run: the events that it is told of, and what it may read and record in answer.
+
+use ir::{Type, ValueId};
+use models::Model;
+use pdg::{FrameId, GuardId, GuardKind, Mark, MarkKind, Node, Slot, Term, Terms, Use, UseKind};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::calls::Invocation;
+use crate::class::Class;
+use crate::heap::Heap;
+use crate::heap::memory::{self, Cell};
+use crate::heap::pointers::{Kind, Target, Targets};
+
+/// How many earlier uses of a value are searched for one that always comes first.
+const EARLIER_USES: usize = 6;
+
+/// One property's view of one function's run.
+pub trait Observer {
+    fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts);
+
+    /// Whether integers must keep their way through loops and calls, as pointers do.
+    fn follows_integers(&self) -> bool {
+        false
+    }
+}
+
+pub type NewObserver = fn() -> Box<dyn Observer>;
+
+/// An operand, as the source names it and as a term.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Operand {
+    pub id: ValueId,
+    pub term: Term,
+}
+
+/// Each happens on the paths that get here, and on which its `when` holds.
+#[non_exhaustive]
+pub enum Event<'e> {
+    /// The program relies on the pointer not being null.
+    Trust { pointer: Operand, when: Term },
+    /// The pointer's object is read or written.
+    Access { pointer: Operand, targets: &'e [Target], when: Term },
+    /// An observer may put a term of the same value in place of `value`.
+    Load { targets: &'e [Target], ty: Type, value: &'e mut Term },
+    /// A scalar is written.
+    Store { targets: &'e [Target], ty: Type, value: Term },
+    /// A test for null that the programmer wrote. `is_made_by_body`: the running body got the pointer itself.
+    NullTest { pointer: Term, is_null: Term, is_made_by_body: bool },
+    /// A value goes into a built callee. An observer may say that it is not null.
+    Argument { value: Term, non_null: &'e mut bool },
+    /// A function with a model is called.
+    Calling { model: &'e Model, call: &'e Invocation },
+    /// It has returned. An observer may replace the result.
+    Called { model: &'e Model, call: &'e Invocation, result: &'e mut Option<Term> },
+    /// Without a model, a function of the program's own allocates it.
+    Allocate { object: Term, when: Term, model: Option<&'e Model> },
+    /// The pointer is freed, unless it is null.
+    Release { pointer: Operand, when: Term, model: &'e Model },
+    /// A container lends its contents, for which an observer may make an object.
+    View { owner: Term, view: &'e mut Option<Term> },
+    /// A container takes back what it has lent.
+    Invalidate { owner: Term },
+    /// The function returns these pointers, or throws.
+    Exit { returned: &'e [Term] },
+}
+
+/// What the observers of one function have recorded.
+#[derive(Default)]
+pub struct Observed {
+    pub uses: Vec<Use>,
+    /// Marks on terms that are no `Mark` nodes.
+    pub labels: Vec<Mark>,
+    /// The guards under which a value has been used already.
+    used_under: FxHashMap<Term, SmallVec<[GuardId; 2]>>,
+}
+
+/// An object to which no pointer may be left.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Loss {
+    pub object: Term,
+    pub when: Term,
+    /// On some path it is stored, or a callee may keep it.
+    pub is_offered: bool,
+}
+
+/// An observer's hold on the run: it reads values and pointers, and writes ghost fields, marks and uses.
+pub struct Ghosts<'g, 'a> {
+    heap: &'g mut Heap<'a>,
+    observed: &'g mut Observed,
+}
+
+impl<'g, 'a> Ghosts<'g, 'a> {
+    pub(crate) fn new(heap: &'g mut Heap<'a>, observed: &'g mut Observed) -> Self {
+        Ghosts { heap, observed }
+    }
+
+    pub fn terms(&mut self) -> &mut Terms {
+        &mut self.heap.terms
+    }
+
+    pub fn pointer_bits(&self) -> u8 {
+        self.heap.pointer_bits
+    }
+
+    pub fn is_trial(&self) -> bool {
+        self.heap.in_trial
+    }
+
+    /// Whether the function's own body runs, and not a callee's that is expanded in it.
+    pub fn is_in_own_body(&self) -> bool {
+        self.heap.point.frame == FrameId::OWN
+    }
+
+    /// The truth of `condition` here, where a glance tells.
+    pub fn decide(&self, condition: Term) -> Option<bool> {
+        self.heap.guards.decide(&self.heap.terms, self.heap.state.guard, condition)
+    }
+
+    pub fn targets(&mut self, pointer: Term) -> Targets {
+        self.heap.targets(pointer)
+    }
+
+    pub fn kind_of(&self, object: Term) -> Kind {
+        self.heap.kind_of(object)
+    }
+
+    /// In bytes, where known.
+    pub fn size_of(&self, object: Term) -> Option<u64> {
+        match self.heap.terms.node(object) {
+            Node::Global(global) => Some(self.heap.program.symbols.variable(global)?.size),
+            _ => self.heap.objects.by_base.get(&object)?.size,
+        }
+    }
+
+    pub fn new_object(&mut self, kind: Kind) -> Term {
+        self.heap.new_object(kind, None)
+    }
+
+    /// A ghost field of wherever the pointer points; 0 if it is null.
+    pub fn load(&mut self, targets: &[Target], field: fn(Term) -> Slot) -> Term {
+        self.heap.load_ghost(targets, field)
+    }
+
+    pub fn store(&mut self, object: Term, field: fn(Term) -> Slot, value: Term, when: Term) {
+        self.heap.store_ghost(object, field, value, when);
+    }
+
+    /// A ghost field of a pointer itself, whichever object it chooses.
+    pub fn load_own(&mut self, slot: Slot) -> Term {
+        self.heap.load_cell(Cell::of(slot), Class::plain(false))
+    }
+
+    pub fn store_own(&mut self, slot: Slot, value: Term, when: Term) {
+        let write = memory::Event::Write { cell: Cell::of(slot), class: Class::plain(false), value, when };
+        self.heap.record(write, true);
+    }
+
+    /// A source made here: `value`, labelled. `object` is what it is about.
+    pub fn mark(&mut self, kind: MarkKind, value: Term, object: Option<Term>) -> Term {
+        let marked = self.heap.mark(kind, value);
+        self.heap.mark_of(marked).object = object;
+        marked
+    }
+
+    /// Makes a source of a term that exists already, for when `when` holds.
+    pub fn label(&mut self, kind: MarkKind, term: Term, when: Term) {
+        if let Some(guard) = self.heap.guard_with(when, GuardKind::Implicit) {
+            self.observed.labels.push(Mark { kind, term, guard, point: self.heap.point, object: None });
+        }
+    }
+
+    /// How many of the last `recent` labels are on the term.
+    pub fn labels_on(&self, term: Term, recent: usize) -> usize {
+        self.observed.labels.iter().rev().take(recent).filter(|label| label.term == term).count()
+    }
+
+    /// A sink that takes `value`, for when `when` holds; `None` if it cannot.
+    pub fn add_use(&mut self, kind: UseKind, value: Term, operand: Operand, when: Term) -> Option<&mut Use> {
+        let used = self.push_use(kind, value, operand.term, when)?;
+        used.operand = Some(operand.id);
+        Some(used)
+    }
+
+    pub fn add_loss(&mut self, loss: Loss, state: Term) {
+        if let Some(used) = self.push_use(UseKind::Loss, state, loss.object, loss.when) {
+            used.is_offered = loss.is_offered;
+        }
+    }
+
+    fn push_use(&mut self, kind: UseKind, value: Term, pointer: Term, when: Term) -> Option<&mut Use> {
+        let guard = self.heap.guard_with(when, GuardKind::Implicit).filter(|_| !self.heap.in_trial)?;
+        let point = self.heap.point;
+        let used =
+            Use { kind, value, pointer, guard, point, operand: None, non_null: false, is_offered: false };
+        self.observed.uses.push(used);
+        self.observed.uses.last_mut()
+    }
+
+    /// A fault ends the path of its value, so a use that always follows another adds nothing. Tells if it is new.
+    pub fn add_first_use(&mut self, kind: UseKind, value: Term, operand: Operand, when: Term) -> bool {
+        if self.is_used_already(value) {
+            return false;
+        }
+        let Some(guard) = self.add_use(kind, value, operand, when).map(|used| used.guard) else {
+            return false;
+        };
+        self.observed.used_under.entry(value).or_default().push(guard);
+        true
+    }
+
+    pub fn last_use(&mut self) -> Option<&mut Use> {
+        self.observed.uses.last_mut()
+    }
+
+    pub fn is_used_already(&self, value: Term) -> bool {
+        let mut earlier = self.observed.used_under.get(&value).into_iter().flatten().rev().take(EARLIER_USES);
+        earlier.any(|guard| self.heap.guards.implies(self.heap.state.guard, *guard))
+    }
+
+    /// At an exit, visits the heap objects to which no pointer may be left.
+    pub fn for_each_loss(&mut self, returned: &[Term], mut visit: impl FnMut(&mut Self, Loss)) {
+        let ends_program = self.heap.program.symbols.functions[self.heap.id].name == "main";
+        let holders = self.heap.holders();
+        for object in self.heap.objects.heap.clone() {
+            // What `main` allocates once is still held when the program ends.
+            if !ends_program || self.heap.object(object).made_in_loop {
+                let (when, is_offered) = self.heap.loss_of(object, returned, &holders);
+                visit(self, Loss { object, when, is_offered });
+            }
+        }
+    }
+}
