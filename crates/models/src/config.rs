@@ -20,6 +20,8 @@ pub struct Config {
 pub struct ConfigFile {
     pub config: Config,
     pub allocations: Option<Allocations>,
+    /// Files of more models, as written. The caller reads each and gives it to [`Self::include`].
+    pub includes: Vec<String>,
 }
 
 /// Whether an allocation can fail.
@@ -63,6 +65,7 @@ enum Key {
     Prune,
     Jobs,
     Allocations,
+    Include,
     Model,
 }
 
@@ -76,6 +79,7 @@ const KEYS: &[(&str, Key)] = &[
     ("prune", Key::Prune),
     ("jobs", Key::Jobs),
     ("allocations", Key::Allocations),
+    ("include", Key::Include),
     ("model", Key::Model),
 ];
 
@@ -95,7 +99,8 @@ impl ConfigFile {
         // First, because a later format may have keys that this one does not know.
         entries.iter().filter(|entry| entry.key == "version").try_for_each(|&entry| check_version(entry))?;
 
-        let Self { config: Config { mut options, mut models }, mut allocations } = Self::default();
+        let Self { config: Config { mut options, mut models }, mut allocations, mut includes } =
+            Self::default();
         for entry in entries {
             match entry.meaning(KEYS)? {
                 Key::Version => {}
@@ -119,11 +124,20 @@ impl ConfigFile {
                     let succeed = entry.choice(&["may-fail", "succeed"])? == "succeed";
                     allocations = Some(if succeed { Allocations::Succeed } else { Allocations::MayFail });
                 }
+                Key::Include => {
+                    includes =
+                        entry.items().map(|item| item.string().map(Into::into)).collect::<Result<_, _>>()?;
+                }
                 Key::Model => models = entry.items().map(model).collect::<Result<_, _>>()?,
             }
         }
         check_names_differ(&models)?;
-        Ok(Self { config: Config { options, models }, allocations })
+        Ok(Self { config: Config { options, models }, allocations, includes })
+    }
+
+    /// Adds the models of `other`, which give way to those that are here already. Its options do not count.
+    pub fn include(&mut self, other: ConfigFile) {
+        self.config.models.extend(other.config.models.into_iter().map(Row::included));
     }
 }
 

@@ -95,6 +95,12 @@ impl<'a> Entry<'a> {
         Err(self.error(format!("unknown value {} for `{}`; {hint}(valid: {all})", quoted(name), self.key)))
     }
 
+    /// What `choices` holds under the value.
+    pub fn chosen<T: Copy>(self, choices: &[(&str, T)]) -> Result<T, ConfigError> {
+        let names: Vec<_> = choices.iter().map(|&(name, _)| name).collect();
+        Self { key: self.choice(&names)?, ..self }.meaning(choices)
+    }
+
     /// The items of a list; any other value is a list of one.
     pub fn items(self) -> impl Iterator<Item = Self> {
         let values = match self.value.get_ref() {

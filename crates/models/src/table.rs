@@ -23,13 +23,12 @@ const LIBRARIES: &[(&str, &str)] = &[
     ("cxx-library", include_str!("../builtin/cxx-library.toml")),
 ];
 
-static BUILTIN: LazyLock<Index> = LazyLock::new(|| {
-    let rows = LIBRARIES.iter().flat_map(|(library, text)| {
-        let config = Config::parse(text.as_bytes(), &Choices::default());
-        config.unwrap_or_else(|error| panic!("built-in models of {library}: {error}")).models
-    });
-    Index::new(rows.collect())
-});
+static BUILTIN: LazyLock<Index> = LazyLock::new(|| Index::new(LIBRARIES.iter().flat_map(rows_of).collect()));
+
+fn rows_of((library, text): &(&str, &str)) -> Vec<Row> {
+    let config = Config::parse(text.as_bytes(), &Choices::default());
+    config.unwrap_or_else(|error| panic!("built-in models of {library}: {error}")).models
+}
 
 /// The built-in models, and the user's, which win over them.
 #[derive(Clone, Debug)]
@@ -48,6 +47,24 @@ pub struct Unmatched {
 impl fmt::Display for Unmatched {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "line {}: the model of {} matches no function", self.line, quoted(&self.name))
+    }
+}
+
+/// A user's model that names an argument which its function does not have. It prints as a warning.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Misfit {
+    line: Option<usize>,
+    name: String,
+    position: usize,
+    count: usize,
+}
+
+impl fmt::Display for Misfit {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let place = self.line.map_or("an included file".into(), |line| format!("line {line}"));
+        let (name, position, count) = (quoted(&self.name), self.position + 1, self.count);
+        write!(f, "{place}: the model of {name} names argument {position}, but the function takes {count}")?;
+        f.write_str("; arguments count from 1")
     }
 }
 
@@ -73,7 +90,24 @@ impl Models {
         // A C++ function of the program's own that is called `read` or `free` is not the C library's.
         let own = self.user.find(symbol, qualified);
         let row = own.or_else(|| BUILTIN.find(symbol, qualified.filter(|n| n.contains("::"))))?;
-        Some(Behavior { model: &row.model, actions: &row.actions, is_builtin: own.is_none() })
+        Some(row.behavior(own.is_none()))
+    }
+
+    /// Whether the user's model of a function that takes `count` arguments names one that it does not have.
+    pub fn misfit(&self, linker_name: &str, demangled: Option<&str>, count: usize) -> Option<Misfit> {
+        let qualified = demangled.map(name::without_templates);
+        let symbol = name::undecorated(linker_name);
+        let row = self.user.find(symbol, qualified.as_deref())?;
+        // A pattern or a C++ name may stand for functions of many lengths.
+        let name = row.names.iter().find(|name| *name == symbol)?.clone();
+        let position = row.behavior(false).positions().into_iter().max().filter(|last| *last >= count)?;
+        Some(Misfit { name, line: Some(row.line).filter(|_| !row.is_included), position, count })
+    }
+
+    /// The name of each built-in library, with the names and patterns of its rows.
+    pub fn libraries() -> impl Iterator<Item = (&'static str, Vec<String>)> {
+        let names = |rows: Vec<Row>| rows.into_iter().flat_map(|row| row.names).collect();
+        LIBRARIES.iter().map(move |library| (library.0, names(rows_of(library))))
     }
 
     /// The names in the user's models that fit none of `functions`, each given as to [`Self::lookup`].
@@ -102,7 +136,8 @@ impl Models {
                 .map(|name| Unmatched { name: name.clone(), line: row.line })
                 .collect()
         };
-        self.user.rows.iter().flat_map(left_in).collect()
+        // An included file describes a whole library, of which a program uses a part.
+        self.user.rows.iter().filter(|row| !row.is_included).flat_map(left_in).collect()
     }
 }
 
@@ -129,7 +164,7 @@ impl Index {
                 if let Some(pattern) = Pattern::new(&name) {
                     patterns.push(PatternRow { name, pattern, row });
                 } else {
-                    exact.insert(name, row);
+                    exact.entry(name).or_insert(row);
                 }
             }
         }
