@@ -1,22 +1,23 @@
 //! `lf analyze` and `lf build`: read the program, analyze it, report.
 
-use anyhow::Result;
-use report::{Format, Report, Results, Scope, Selection};
+use anyhow::{Context, Result};
+use findings::Place;
+use report::{Report, Results, Scope, Selection};
 
 use crate::arguments::AnalysisOptions;
 use crate::inputs::{Inputs, Loaded};
-use crate::output::Output;
+use crate::reports::Reports;
 use crate::settings::Settings;
+use crate::since::Changes;
 use crate::sources::{self, Sources};
 use crate::terminal::{self, Progress};
 use crate::{Status, choices, pipeline, threads};
 
 pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
     let settings = Settings::new(&options)?;
-    let output = Output::new(options.output.as_deref(), inputs.paths(), &settings)?;
-    let is_on_stdout = matches!(output, Output::Standard);
-    let loaded = inputs.load(&settings, is_on_stdout && settings.format != Format::Text)?;
-    output.spare_sources(&loaded.program)?;
+    let reports = Reports::new(&options, inputs.paths(), &settings)?;
+    let loaded = inputs.load(&settings, reports.reserve_stdout())?;
+    reports.spare_sources(&loaded.program)?;
     warn_of_unmatched_models(&loaded.program, &settings);
 
     let mut analysis = threads::run_in_pool(settings.jobs, || {
@@ -31,12 +32,8 @@ pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
 
     let results = Results::unranked(analysis, &settings.rules());
 
-    let report = report(results, &loaded, &settings);
-    output.write(&report.render(settings.format))?;
-    if !is_on_stdout || settings.format != Format::Text {
-        report.notices().iter().for_each(|notice| tracing::info!("{notice}"));
-        tracing::info!("{}", report.summary());
-    }
+    let report = report(results, &loaded, &settings)?;
+    reports.write(&report)?;
     if options.stats {
         terminal::print(&format!("\n{}", report.stats_table()));
     }
@@ -60,7 +57,7 @@ fn warn_of_unmatched_models(program: &ir::Program, settings: &Settings) {
     }
 }
 
-fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Report {
+fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Result<Report> {
     let sources = Sources::new(&settings.working_folder, &loaded.program, loaded.capture.as_ref());
     let selection = Selection {
         min_confidence: settings.min_confidence,
@@ -73,5 +70,25 @@ fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Report 
     scope.idle_checks = choices::check_names();
     scope.idle_checks.retain(|&name| rules.iter().all(|rule| rule.name != name));
     results.notices.extend(settings.notice.clone());
-    Report::ranked(results, rules, loaded.left_out.clone(), &|path| sources.open(path), &selection, &scope)
+
+    let is_wanted =
+        settings.only.as_ref().map(|only| |path: &str| only.contains(&settings.working_folder.join(path)));
+    if let Some(is_wanted) = &is_wanted {
+        scope.is_wanted = Some(is_wanted);
+        if !scope.compiled_files.iter().any(|path| is_wanted(&sources.open(path).path)) {
+            results.notices.push("--only matches no source with analyzed code".to_owned());
+        }
+    }
+    let changes = settings.since.as_ref().map(|revision| Changes::new(revision, &loaded.program, &sources));
+    let is_changed =
+        changes.transpose().context("--since")?.map(|it| move |place: &Place| it.contains(place));
+    scope.is_changed = is_changed.as_ref().map(|is_changed| is_changed as _);
+    Ok(Report::ranked(
+        results,
+        rules,
+        loaded.left_out.clone(),
+        &|path| sources.open(path),
+        &selection,
+        &scope,
+    ))
 }

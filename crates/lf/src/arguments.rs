@@ -4,19 +4,20 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use checks::Check;
-use clap::builder::PossibleValuesParser;
+use clap::builder::{OsStringValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueHint};
 use findings::Confidence;
-use report::Format;
 
-use crate::choices::{self, CONFIDENCES, ENGINES, FORMATS, PRUNINGS, SOLVERS};
+use crate::choices::{self, CONFIDENCES, ENGINES, FORMATS, PRUNINGS, ReportFormat, SOLVERS};
 use crate::pdg_command::PdgArguments;
 use crate::pipeline::Engine;
+use crate::reports::Request;
 
 const AFTER_HELP: &str = "\
 Examples:
   lf build -- make                     analyze what a build compiles
   lf analyze compile_commands.json     analyze a compilation database
+  lf analyze --since main              show what your change has to do with
   lf analyze --format html -o lf.html  show the last capture as a page
 
 Exit status: 0 no findings, 1 findings, 2 an error.";
@@ -96,11 +97,16 @@ pub struct AnalysisOptions {
 
     /// The form of the report [default: text]
     #[arg(long, value_parser = FORMATS.parser())]
-    pub format: Option<Format>,
+    pub format: Option<ReportFormat>,
 
     /// Write the report to a file [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+
+    /// One more report from the same run, as in sarif=lf.sarif; may be repeated
+    #[arg(long = "report", value_name = "FORMAT=FILE")]
+    #[arg(value_parser = OsStringValueParser::new().try_map(|value| Request::parse(&value)))]
+    pub reports: Vec<Request>,
 
     /// Hide findings of a lower confidence [default: medium]
     #[arg(long, value_name = "LEVEL", value_parser = CONFIDENCES.parser())]
@@ -117,6 +123,14 @@ pub struct AnalysisOptions {
     /// Hide findings in the files or folders that match; may be repeated
     #[arg(long, value_name = "GLOB")]
     pub exclude: Vec<String>,
+
+    /// Show only findings placed in the files or folders that match; may be repeated
+    #[arg(long, value_name = "GLOB")]
+    pub only: Vec<String>,
+
+    /// Show only findings whose trace passes through a function changed since this git revision
+    #[arg(long, value_name = "REV")]
+    pub since: Option<String>,
 
     /// Default options and models [default: lf.toml in the working folder or above]
     #[arg(long, value_name = "FILE")]

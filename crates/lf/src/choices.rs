@@ -10,12 +10,13 @@ use crate::pipeline::Engine;
 
 pub const ALL_CHECKS: &str = "all";
 
-pub const FORMATS: Named<Format> = Named(&[
-    ("text", Format::Text),
-    ("json", Format::Json),
-    ("sarif", Format::Sarif),
-    ("html", Format::Html),
-    ("gitlab", Format::Gitlab),
+pub const FORMATS: Named<ReportFormat> = Named(&[
+    ("text", ReportFormat::Full(Format::Text)),
+    ("short", ReportFormat::Short),
+    ("json", ReportFormat::Full(Format::Json)),
+    ("sarif", ReportFormat::Full(Format::Sarif)),
+    ("html", ReportFormat::Full(Format::Html)),
+    ("gitlab", ReportFormat::Full(Format::Gitlab)),
 ]);
 pub const CONFIDENCES: Named<Confidence> =
     Named(&[("high", Confidence::High), ("medium", Confidence::Medium), ("low", Confidence::Low)]);
@@ -23,6 +24,12 @@ pub const PRUNINGS: Named<Pruning> =
     Named(&[("none", Pruning::None), ("bfs", Pruning::Bfs), ("cfl", Pruning::Cfl)]);
 pub const ENGINES: Named<Engine> = Named(&[("bottom-up", Engine::BottomUp), ("top-down", Engine::TopDown)]);
 pub const SOLVERS: Named<solver::Mode> = Named(&[("tiered", solver::Mode::Tiered), ("z3", solver::Mode::Z3)]);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ReportFormat {
+    Full(Format),
+    Short,
+}
 
 #[derive(Clone, Copy)]
 pub struct Named<T: 'static>(&'static [(&'static str, T)]);
@@ -34,6 +41,13 @@ impl<T: Copy + Send + Sync> Named<T> {
 
     pub fn get(self, name: &str) -> Option<T> {
         self.0.iter().find(|choice| choice.0 == name).map(|choice| choice.1)
+    }
+
+    pub fn name_of(self, value: T) -> &'static str
+    where
+        T: PartialEq,
+    {
+        self.0.iter().find(|choice| choice.1 == value).expect("every value has a name").0
     }
 
     pub fn parser(self) -> impl TypedValueParser<Value = T> {

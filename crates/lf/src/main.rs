@@ -3,14 +3,16 @@
 mod analyze;
 mod arguments;
 mod choices;
-mod exclude;
 mod explain;
 mod inputs;
 mod manual;
 mod output;
+mod patterns;
 mod pdg_command;
 mod pipeline;
+mod reports;
 mod settings;
+mod since;
 mod sources;
 mod terminal;
 mod threads;

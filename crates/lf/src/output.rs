@@ -23,7 +23,7 @@ impl Output {
         let Some(path) = path.filter(|&path| path != "-" && path != "/dev/stdout") else {
             return Ok(Self::Standard);
         };
-        ensure!(!path.is_dir(), "{} is a folder; give -o the name of a file", path.display());
+        ensure!(!path.is_dir(), "{} is a folder; name a file for the output", path.display());
         if path.exists() && !path.is_file() {
             return Ok(Self::Stream(path.to_owned()));
         }
@@ -51,25 +51,41 @@ impl Output {
     fn spare<'a>(&self, mut inputs: impl Iterator<Item = &'a Path>) -> Result<()> {
         match self {
             Self::File(target) if target.exists() && inputs.any(|input| is_same_file(input, target)) => {
-                bail!("{} is an input; give -o another file", target.display())
+                bail!("{} is an input; name another file for the output", target.display())
             }
             _ => Ok(()),
+        }
+    }
+
+    pub fn name(&self) -> &Path {
+        match self {
+            Self::Standard => Path::new("standard output"),
+            Self::File(path) | Self::Stream(path) => path,
+        }
+    }
+
+    /// Whether writing both would lose one, or mix them.
+    pub fn collides_with(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Standard, Self::Standard) => true,
+            (Self::File(one), Self::File(other)) => {
+                one.file_name() == other.file_name() && is_same_file(folder_of(one), folder_of(other))
+            }
+            _ => false,
         }
     }
 
     /// Colours in `text` reach only a terminal that wants them. A reader that has gone away is no error.
     pub fn write(&self, text: &str) -> Result<()> {
         let plain = || anstream::adapter::strip_str(text).to_string();
-        let (written, name) = match self {
-            Self::Standard => (write_all(anstream::stdout().lock(), text), Path::new("standard output")),
-            Self::File(path) => (replace(path, &plain()), path.as_path()),
-            Self::Stream(path) => {
-                (File::create(path).and_then(|file| write_all(file, &plain())), path.as_path())
-            }
+        let written = match self {
+            Self::Standard => write_all(anstream::stdout().lock(), text),
+            Self::File(path) => replace(path, &plain()),
+            Self::Stream(path) => File::create(path).and_then(|file| write_all(file, &plain())),
         };
         match written {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-            written => written.with_context(|| cannot_write(name)),
+            written => written.with_context(|| cannot_write(self.name())),
         }
     }
 }
@@ -99,12 +115,15 @@ fn replace(path: &Path, text: &str) -> io::Result<()> {
     Ok(())
 }
 
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."))
+}
+
 fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
-    let folder = path.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."));
     let created = tempfile::Builder::new()
         .prefix(".lf-")
         .permissions(Permissions::from_mode(0o666))
-        .tempfile_in(folder);
+        .tempfile_in(folder_of(path));
     // The temporary name would only confuse.
     created.map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => io::Error::other("its folder does not exist"),

@@ -3,16 +3,17 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, thread};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use checks::Check;
 use findings::{Confidence, Rule};
 use models::{Config, Models};
 use report::{Baseline, Format};
 
 use crate::arguments::AnalysisOptions;
-use crate::choices::{self, ALL_CHECKS, CONFIDENCES, FORMATS, PRUNINGS};
-use crate::exclude::Exclusions;
+use crate::choices::{self, ALL_CHECKS, CONFIDENCES, FORMATS, PRUNINGS, ReportFormat};
+use crate::patterns::Patterns;
 use crate::pipeline;
+use crate::since::Revision;
 
 const CONFIG_NAME: &str = "lf.toml";
 /// Thousands of idle threads would spend the run looking for work.
@@ -25,17 +26,19 @@ pub struct Settings {
     pub models: Models,
     pub pipeline: pipeline::Options,
     pub jobs: usize,
-    pub format: Format,
+    pub format: ReportFormat,
     pub min_confidence: Confidence,
     pub baseline: Option<Baseline>,
     pub baseline_path: Option<PathBuf>,
-    pub exclusions: Exclusions,
+    pub exclusions: Patterns,
+    pub only: Option<Patterns>,
+    pub since: Option<Revision>,
     /// Says which default checks do not run, and why.
     pub notice: Option<String>,
 }
 
 impl Settings {
-    /// Reads the configuration and the baseline, so that a fault in either shows before any long work.
+    /// Reads the configuration, the baseline and the revision, so that a fault in one shows before any long work.
     pub fn new(flags: &AnalysisOptions) -> Result<Self> {
         let working_folder = env::current_dir().context("cannot find the working folder")?;
         let config_path = flags.config.clone().or_else(|| {
@@ -48,11 +51,17 @@ impl Settings {
             None => working_folder.clone(),
         };
 
-        let mut exclusions = Exclusions::default();
+        let mut exclusions = Patterns::default();
         exclusions.add(&working_folder, &flags.exclude).context("--exclude")?;
         if let Some(path) = &config_path {
             exclusions.add(&config_folder, &file.exclude).with_context(|| path.display().to_string())?;
         }
+        // No error, since scripts and configurations that hold such a pattern must go on working.
+        if let Some(fault) = Patterns::negation_among(&[&flags.exclude[..], &file.exclude].concat()) {
+            tracing::warn!("exclude: {fault}");
+        }
+        let only = (!flags.only.is_empty()).then(|| only(&working_folder, &flags.only).context("--only"));
+        let since = flags.since.as_ref().map(|name| Revision::find(&working_folder, name).context("--since"));
         let baseline = flags.baseline.clone().or_else(|| Some(config_folder.join(file.baseline.as_ref()?)));
         let baseline_path = baseline.filter(|_| !flags.no_baseline);
         let baseline = baseline_path.as_deref().map(read_baseline).transpose()?;
@@ -71,13 +80,18 @@ impl Settings {
                 solver: flags.solver.unwrap_or_default(),
             },
             jobs: flags.jobs.map(usize::from).or(file.jobs).unwrap_or(cores).min(JOBS_PER_CORE * cores),
-            format: flags.format.or_else(|| FORMATS.get(file.format.as_ref()?)).unwrap_or(Format::Text),
+            format: flags
+                .format
+                .or_else(|| FORMATS.get(file.format.as_ref()?))
+                .unwrap_or(ReportFormat::Full(Format::Text)),
             min_confidence: (flags.min_confidence)
                 .or_else(|| CONFIDENCES.get(file.min_confidence.as_ref()?))
                 .unwrap_or(Confidence::Medium),
             baseline,
             baseline_path,
             exclusions,
+            only: only.transpose()?,
+            since: since.transpose()?,
             working_folder,
             config_path,
             notice,
@@ -88,6 +102,15 @@ impl Settings {
     pub fn rules(&self) -> Vec<Rule> {
         self.pipeline.checks.iter().map(|check| check.rule).collect()
     }
+}
+
+fn only(working_folder: &Path, written: &[String]) -> Result<Patterns> {
+    if let Some(fault) = Patterns::negation_among(written) {
+        bail!(fault);
+    }
+    let mut patterns = Patterns::default();
+    patterns.add(working_folder, written)?;
+    Ok(patterns)
 }
 
 /// Each once and in the order of the table, however they were listed.

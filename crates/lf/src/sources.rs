@@ -52,6 +52,11 @@ impl<'a> Sources<'a> {
         SourceFile { path: shown.display().to_string(), contents }
     }
 
+    /// Takes a path that is shown, and resolves its symbolic links.
+    pub fn real_path(&self, shown: &str) -> Option<PathBuf> {
+        with_true_bytes(&self.working_folder.join(shown)).canonicalize().ok()
+    }
+
     /// Relative to the working folder if the file lies under it, by its real path or as it is written.
     fn shown_path(&self, path: &Path) -> PathBuf {
         let real = path.ancestors().find_map(|head| {

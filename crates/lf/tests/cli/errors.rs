@@ -87,3 +87,27 @@ fn a_source_among_the_flags_is_refused() {
     project.run("lf analyze b.c -- a.c").exits(2).logs("before the `--`");
     project.run("lf analyze b.c -- -include a.c").exits(1);
 }
+
+#[test]
+fn a_further_report_is_checked_before_the_build_runs() {
+    let project = Project::new(&[]);
+    let cases = [
+        ("json", "FORMAT=FILE"),
+        ("json=", "FORMAT=FILE"),
+        ("xml=r", "choose from text"),
+        ("json=missing/r", "missing/r"),
+        ("json=r -o ./r", "two reports"),
+        ("json=-", "two reports would go to standard output"),
+    ];
+    for (value, cause) in cases {
+        project.run(&format!("lf build --report {value} -- touch built")).exits(2).logs(cause);
+    }
+    assert!(!project.path("built").exists());
+}
+
+#[test]
+fn a_negated_exclusion_gets_a_warning() {
+    let project = Project::new(&[("a.c", BUGGY), ("not.toml", "exclude = [\"!b.c\"]\n")]);
+    project.run("lf analyze a.c --exclude '!a.c'").exits(1).logs("does not negate the pattern `!a.c`");
+    project.run("lf analyze a.c --config not.toml").exits(1).logs("`!b.c`");
+}

@@ -4,4 +4,5 @@ mod adoption;
 mod errors;
 mod output;
 mod project;
+mod since;
 mod sources;

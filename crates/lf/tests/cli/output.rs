@@ -93,3 +93,45 @@ fn a_dangling_link_gets_its_target_written() {
     project.run("ln -s report.txt out/link && lf analyze a.c -j 60000 -o out/link").exits(1);
     assert!(project.read("out/report.txt").contains("null-deref"));
 }
+
+#[test]
+fn the_short_format_is_one_line_a_finding() {
+    let project = Project::new(&[("a.c", BUGGY), ("b.c", CLEAN), ("short.toml", "format = \"short\"\n")]);
+    let report = project.run("lf analyze a.c --format json").json();
+    let (place, message) =
+        (&report["findings"][0]["place"], report["findings"][0]["message"].as_str().unwrap());
+    let line = format!("a.c:{}:{}: warning: {message} [null-deref]\n", place["line"], place["column"]);
+    assert_eq!(project.run("lf analyze a.c --format short").exits(1).logs("1 finding").stdout, line);
+    assert_eq!(project.run("lf analyze b.c --config short.toml").exits(0).stdout, "");
+}
+
+#[test]
+fn one_run_writes_several_reports() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    project.run("lf analyze a.c --report sarif=a=b.sarif --report html=r.html").exits(1).prints("1 finding");
+    assert_eq!(project.read("a=b.sarif"), project.run("lf analyze a.c --format sarif").stdout);
+    assert!(project.read("r.html").starts_with("<!DOCTYPE html>"));
+    let run = project.run("lf build -o r.txt --report json=- -- sh -c 'echo building; gcc -c a.c'").exits(1);
+    assert_eq!(run.sinks(), ["a.c:5"]);
+    project.run("lf analyze a.c --report json=/dev/full --report short=kept").exits(2).logs("/dev/full");
+    assert!(project.read("kept").contains("[null-deref]"));
+}
+
+#[test]
+fn a_file_name_that_promises_another_format_gets_a_warning() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    project
+        .run("lf analyze a.c -o r.html")
+        .exits(1)
+        .logs("r.html gets the text format")
+        .logs("--format html");
+    assert!(!project.run("lf analyze a.c --format gitlab -o r.json").exits(1).stderr.contains("warning"));
+}
+
+#[test]
+fn threads_start_under_a_limit_on_memory() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    for (limit, jobs) in [("-v 1000000", 2), ("-v 1000000", 8), ("-v 1500000", 2), ("-d 1000000", 2)] {
+        project.run(&format!("ulimit {limit}; lf analyze a.c -j {jobs}")).exits(1).prints("1 finding");
+    }
+}

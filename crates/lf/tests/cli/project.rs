@@ -62,9 +62,14 @@ impl Project {
         let script = format!("lf() {{ \"$LF\" \"$@\"; }}; clang() {{ {clang} \"$@\"; }}; {line}");
         let mut shell = Command::new("sh");
         shell.args(["-c", &script]).current_dir(self.0.path()).env("LF", env!("CARGO_BIN_EXE_lf"));
-        for variable in ["NO_COLOR", "CLICOLOR", "CLICOLOR_FORCE", "LF_LOG"] {
+        for variable in ["NO_COLOR", "CLICOLOR", "CLICOLOR_FORCE", "LF_LOG", "GIT_DIR", "GIT_INDEX_FILE"] {
             shell.env_remove(variable);
         }
+        shell
+            .env("GIT_CONFIG_GLOBAL", "/dev/null")
+            .env("GIT_CEILING_DIRECTORIES", self.0.path().parent().unwrap());
+        shell.envs(["AUTHOR", "COMMITTER"].map(|role| (format!("GIT_{role}_NAME"), "Test")));
+        shell.env("EMAIL", "test@example.org");
         let Output { status, stdout, stderr } = shell.output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
         Run { status: status.code().unwrap(), stdout: text(stdout), stderr: text(stderr) }

@@ -1,4 +1,4 @@
-//! The patterns of `--exclude` and of `exclude` in `lf.toml`.
+//! The patterns of `--only`, of `--exclude` and of `exclude` in `lf.toml`.
 
 use std::path::{Component, Path, PathBuf};
 
@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow, ensure};
 use globset::{Glob, GlobMatcher};
 
 #[derive(Default)]
-pub struct Exclusions(Vec<Pattern>);
+pub struct Patterns(Vec<Pattern>);
 
 struct Pattern {
     /// The folder that the pattern is relative to.
@@ -14,7 +14,7 @@ struct Pattern {
     glob: GlobMatcher,
 }
 
-impl Exclusions {
+impl Patterns {
     /// As in `.gitignore`, a pattern with no slash but a last one matches a name at any depth.
     pub fn add(&mut self, base: &Path, patterns: &[String]) -> Result<()> {
         for written in patterns {
@@ -38,6 +38,14 @@ impl Exclusions {
         Ok(())
     }
 
+    /// Says what is wrong with the first pattern that is negated as in `.gitignore`.
+    pub fn negation_among(patterns: &[String]) -> Option<String> {
+        let negated = patterns.iter().find(|pattern| pattern.starts_with('!'))?;
+        Some(format!(
+            "`!` does not negate the pattern `{negated}`; --only keeps the files that match, and --exclude hides them"
+        ))
+    }
+
     /// Whether a pattern matches the absolute path of a file, or one of its folders.
     pub fn contains(&self, file: &Path) -> bool {
         self.0.iter().any(|Pattern { base, glob }| {
@@ -51,9 +59,9 @@ mod tests {
     use super::*;
 
     fn excludes(pattern: &str, file: &str) -> bool {
-        let mut exclusions = Exclusions::default();
-        exclusions.add(Path::new("/home/test/app"), &[pattern.into()]).unwrap();
-        exclusions.contains(&Path::new("/home/test/app").join(file))
+        let mut patterns = Patterns::default();
+        patterns.add(Path::new("/home/test/app"), &[pattern.into()]).unwrap();
+        patterns.contains(&Path::new("/home/test/app").join(file))
     }
 
     #[test]
