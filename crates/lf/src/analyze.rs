@@ -80,8 +80,9 @@ fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Result<
         }
     }
     let changes = settings.since.as_ref().map(|revision| Changes::new(revision, &loaded.program, &sources));
-    let is_changed =
-        changes.transpose().context("--since")?.map(|it| move |place: &Place| it.contains(place));
+    let changes = changes.transpose().context("--since")?;
+    results.notices.extend(changes.as_ref().and_then(Changes::notice));
+    let is_changed = changes.map(|changes| move |place: &Place| changes.contains(place));
     scope.is_changed = is_changed.as_ref().map(|is_changed| is_changed as _);
     Ok(Report::ranked(
         results,

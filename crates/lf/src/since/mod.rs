@@ -3,7 +3,7 @@
 mod git;
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -51,6 +51,30 @@ impl<'a> Changes<'a> {
             revision.root.display()
         );
         Ok(changes)
+    }
+
+    /// Names the changed sources that the run did not see, such as a file that is newer than the capture.
+    pub fn notice(&self) -> Option<String> {
+        const MAX_NAMED: usize = 10;
+        let is_source = |path: &&PathBuf| {
+            capture::can_compile(path)
+                && !path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json"))
+                && self.revision.root.join(path).is_file()
+        };
+        let mut unseen: BTreeSet<_> = self.files.keys().filter(is_source).collect();
+        let names: HashSet<_> = unseen.iter().map(|path| path.file_name()).collect();
+        for compiled in sources::own_files(self.program) {
+            if names.contains(&Path::new(compiled).file_name())
+                && let Some(path) = self.path_in_tree(&self.sources.open(compiled).path)
+            {
+                unseen.remove(&path);
+            }
+        }
+        let mut named: Vec<_> =
+            unseen.iter().take(MAX_NAMED).map(|path| path.display().to_string()).collect();
+        named.extend((unseen.len() > MAX_NAMED).then(|| format!("and {} more", unseen.len() - MAX_NAMED)));
+        (!named.is_empty())
+            .then(|| format!("these changed sources have no analyzed code: {}", named.join(", ")))
     }
 
     /// Whether the function around a place has changed.

@@ -2,6 +2,7 @@
 
 mod adoption;
 mod errors;
+mod hooks;
 mod output;
 mod project;
 mod since;
