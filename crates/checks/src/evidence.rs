@@ -1,6 +1,5 @@
-//! What a feasible path rests on, and the confidence that follows from it.
+//! What a feasible path rests on.
 
-use findings::Confidence;
 use pdg::{Habit, MarkKind};
 
 /// How many unknown values a part of the path needs to be just so. Free choices are not counted.
@@ -69,73 +68,32 @@ pub struct Evidence<'a> {
     pub is_returned_literal: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Rank {
-    pub confidence: Confidence,
-    /// One sentence.
-    pub reason: String,
+/// All that a ranking rule may ask of a path.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Facts<'a> {
+    pub evidence: Evidence<'a>,
 }
 
-impl Rank {
-    pub(crate) fn high(reason: impl Into<String>) -> Rank {
-        Rank { confidence: Confidence::High, reason: reason.into() }
+impl<'a> Facts<'a> {
+    /// With nothing known beyond the evidence.
+    pub fn new(evidence: Evidence<'a>) -> Facts<'a> {
+        Facts { evidence }
     }
 
-    pub(crate) fn medium(reason: impl Into<String>) -> Rank {
-        Rank { confidence: Confidence::Medium, reason: reason.into() }
-    }
-
-    pub(crate) fn low(reason: impl Into<String>) -> Rank {
-        Rank { confidence: Confidence::Low, reason: reason.into() }
-    }
-
-    pub(crate) fn on_unknown_state() -> Rank {
-        Rank::low(
-            "It depends on state that lf does not know, and nothing shows that the program expects the case.",
-        )
-    }
-}
-
-impl Evidence<'_> {
     pub(crate) fn assumptions(&self) -> u32 {
         self.flow.total() + self.reach.total() + self.shared
     }
 
-    /// The rows of the ranking that every check starts with.
-    pub(crate) fn plain_rank(&self) -> Option<Rank> {
-        if self.is_approximate {
-            Some(Rank::low(
-                "It depends on a part of the program that lf could not work out within its budgets.",
-            ))
-        } else if self.rests_on_alias {
-            Some(Rank::low("It needs two pointers to be equal, and nothing shows that they can be."))
-        } else if self.rests_on_defence {
-            Some(Rank::low("It needs a callee to get a null argument, and nothing shows that it can."))
-        } else if self.assumptions() == 0 && self.rests_on_counter {
-            Some(Rank::medium(
-                "The program's own code decides it, if a loop runs the right number of rounds.",
-            ))
-        } else if self.assumptions() == 0 {
-            Some(Rank::high("The program's own code and free choices decide it."))
-        } else {
-            None
-        }
+    pub(crate) fn assumptions_in_callees(&self) -> u32 {
+        self.flow.in_callees + self.reach.in_callees
     }
+}
 
-    /// The ranking of a second use of an object that is freed.
-    pub(crate) fn rank_after_free(&self) -> Rank {
-        let in_callees = self.flow.in_callees + self.reach.in_callees;
-        // Past the exact rounds, one element of an array cannot be told from another.
-        self.plain_rank().filter(|_| !self.rests_on_counter).unwrap_or_else(|| {
-            if in_callees == 0
-                && !self.rests_on_loop
-                && !self.rests_on_counter
-                && (self.flow.own == 0 || self.reach.own == 0)
-            {
-                Rank::medium("It depends on unknown state, but only on branches of the reporting function.")
-            } else {
-                Rank::on_unknown_state()
-            }
-        })
+impl<'a> std::ops::Deref for Facts<'a> {
+    type Target = Evidence<'a>;
+
+    fn deref(&self) -> &Evidence<'a> {
+        &self.evidence
     }
 }

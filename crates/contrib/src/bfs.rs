@@ -2,25 +2,25 @@
 
 use std::collections::VecDeque;
 
-use pdg::{Edge, Ends, FunctionId, Node, Pdg, Term};
+use pdg::{Edge, Flow, FunctionId, Node, Pdg, Term};
 
 use crate::VertexSet;
 
 type Vertex = (FunctionId, Term);
 
-pub fn on_paths(pdg: &Pdg, ends: &Ends) -> VertexSet {
+pub fn on_paths(pdg: &Pdg, flow: &Flow) -> VertexSet {
     let graphs = || pdg.order.iter().map(|&function| (function, pdg.graph(function)));
     let sources = graphs().flat_map(|(function, graph)| {
-        graph.marks.values().filter(|mark| ends.is_source(mark)).map(move |mark| (function, mark.term))
+        graph.marks.values().filter(|mark| flow.is_source(mark)).map(move |mark| (function, mark.term))
     });
     let reached =
-        search(pdg, sources, |_| true, |vertex, visit| for_each_successor(pdg, ends, vertex, visit));
+        search(pdg, sources, |_| true, |vertex, visit| for_each_successor(pdg, flow, vertex, visit));
     let sinks = graphs().flat_map(|(function, graph)| {
-        graph.uses.values().filter(|used| ends.is_sink(used)).map(move |used| (function, used.value))
+        graph.uses.values().filter(|used| flow.is_sink(used)).map(move |used| (function, used.value))
     });
     // Every vertex of a path is reached, so the search back need not leave them.
     let is_reached = |(function, term): Vertex| reached.contains(function, term);
-    search(pdg, sinks, is_reached, |vertex, visit| for_each_predecessor(pdg, ends, vertex, visit))
+    search(pdg, sinks, is_reached, |vertex, visit| for_each_predecessor(pdg, flow, vertex, visit))
 }
 
 fn search(
@@ -45,9 +45,9 @@ fn search(
     visited
 }
 
-fn for_each_successor(pdg: &Pdg, ends: &Ends, (function, term): Vertex, visit: &mut dyn FnMut(Vertex)) {
+fn for_each_successor(pdg: &Pdg, flow: &Flow, (function, term): Vertex, visit: &mut dyn FnMut(Vertex)) {
     let graph = pdg.graph(function);
-    for edge in ends.edges(graph, term) {
+    for edge in flow.edges(graph, term) {
         match edge {
             Edge::Operand(user) => visit((function, user)),
             Edge::Actual(site, input) => {
@@ -67,13 +67,13 @@ fn for_each_successor(pdg: &Pdg, ends: &Ends, (function, term): Vertex, visit: &
     }
 }
 
-fn for_each_predecessor(pdg: &Pdg, ends: &Ends, (function, term): Vertex, visit: &mut dyn FnMut(Vertex)) {
+fn for_each_predecessor(pdg: &Pdg, flow: &Flow, (function, term): Vertex, visit: &mut dyn FnMut(Vertex)) {
     let graph = pdg.graph(function);
     match graph.terms.node(term) {
         Node::Input(input) => {
             for &(caller, site) in pdg.functions[function].callers.sites() {
                 let actual = pdg.graph(caller).actual(site, input);
-                if ends.enters(actual) {
+                if flow.enters(actual) {
                     visit((caller, actual.value));
                 }
             }
@@ -82,6 +82,6 @@ fn for_each_predecessor(pdg: &Pdg, ends: &Ends, (function, term): Vertex, visit:
             let callee = graph.sites[site].callee;
             visit((callee, pdg.graph(callee).outputs[output].value));
         }
-        node => ends.for_each_carrier(node, |operand| visit((function, operand))),
+        node => flow.for_each_carrier(node, |operand| visit((function, operand))),
     }
 }

@@ -6,7 +6,7 @@
 //! over it is one sweep, with a bit for each input.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use pdg::{Actual, Ends, FunctionId, Graph, InputId, Node, Pdg, SiteId, Term};
+use pdg::{Actual, Flow, FunctionId, Graph, InputId, Node, Pdg, SiteId, Term};
 
 use crate::VertexSet;
 
@@ -35,16 +35,16 @@ struct Facts {
 
 struct Sweep<'a> {
     pdg: &'a Pdg<'a>,
-    ends: &'a Ends,
+    flow: &'a Flow,
     facts: SecondaryMap<FunctionId, Facts>,
     /// For each term of the current function, the origins that reach it, and those that are wanted of it.
     origins: Vec<Origins>,
     wanted: Vec<Origins>,
 }
 
-pub fn on_paths(pdg: &Pdg, ends: &Ends) -> VertexSet {
+pub fn on_paths(pdg: &Pdg, flow: &Flow) -> VertexSet {
     let facts = SecondaryMap::with_capacity(pdg.functions.len());
-    let mut sweep = Sweep { pdg, ends, facts, origins: Vec::new(), wanted: Vec::new() };
+    let mut sweep = Sweep { pdg, flow, facts, origins: Vec::new(), wanted: Vec::new() };
     pdg.order.iter().for_each(|&function| sweep.summarise(function));
     let mut on_paths = VertexSet::of_terms();
     pdg.order.iter().rev().for_each(|&function| sweep.slice(function, &mut on_paths));
@@ -59,19 +59,19 @@ impl Sweep<'_> {
         site: SiteId,
         inputs: Origins,
     ) -> impl Iterator<Item = (usize, Term)> + use<'g> {
-        let ends = *self.ends;
+        let flow = *self.flow;
         let actuals: &[Actual] = if inputs & !SOURCE == 0 { &[] } else { graph.actuals_of(site) };
         let chosen = actuals
             .iter()
             .enumerate()
-            .filter(move |(input, actual)| inputs & bit(*input) != 0 && ends.enters(**actual));
+            .filter(move |(input, actual)| inputs & bit(*input) != 0 && flow.enters(**actual));
         chosen.map(|(input, actual)| (input, actual.value))
     }
 
     fn find_origins(&mut self, graph: &Graph) {
         self.origins.clear();
         self.origins.resize(graph.terms.count(), 0);
-        for mark in graph.marks.values().filter(|mark| self.ends.is_source(mark)) {
+        for mark in graph.marks.values().filter(|mark| self.flow.is_source(mark)) {
             self.origins[mark.term.index()] = SOURCE;
         }
         for (term, node) in graph.terms.iter() {
@@ -84,19 +84,19 @@ impl Sweep<'_> {
                     self.actuals(graph, site, through)
                         .for_each(|(_, actual)| origins |= self.origins[actual.index()]);
                 }
-                _ => self.ends.for_each_carrier(node, |operand| origins |= self.origins[operand.index()]),
+                _ => self.flow.for_each_carrier(node, |operand| origins |= self.origins[operand.index()]),
             }
             self.origins[term.index()] = origins;
         }
     }
 
     fn fits(&self, graph: &Graph, input: InputId) -> bool {
-        self.ends.fits(graph, &graph.inputs[input], self.pdg.pointer_bits)
+        self.flow.fits(graph, &graph.inputs[input], self.pdg.pointer_bits)
     }
 
     /// The terms that a sink takes, in the function or in a callee.
     fn sinking_terms(&self, graph: &Graph) -> Vec<Term> {
-        let own = graph.uses.values().filter(|used| self.ends.is_sink(used)).map(|used| used.value);
+        let own = graph.uses.values().filter(|used| self.flow.is_sink(used)).map(|used| used.value);
         let passed = graph
             .sites
             .iter()
@@ -141,7 +141,7 @@ impl Sweep<'_> {
             }
             on_paths.insert(self.pdg, function, term);
             let Node::Result(site, output) = node else {
-                self.ends.for_each_carrier(node, |operand| self.wanted[operand.index()] |= wanted);
+                self.flow.for_each_carrier(node, |operand| self.wanted[operand.index()] |= wanted);
                 continue;
             };
             let callee = graph.sites[site].callee;

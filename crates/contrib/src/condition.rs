@@ -4,7 +4,7 @@
 //! dropping it would turn an infeasible path into a finding.
 
 use cranelift_entity::SecondaryMap;
-use pdg::{Edge, Ends, FunctionId, GuardId, Node, Pdg, Term, UseKind};
+use pdg::{Edge, Flow, FunctionId, GuardId, Node, Pdg, Term, UseKind};
 
 use crate::VertexSet;
 
@@ -16,7 +16,7 @@ struct Closure<'a> {
 }
 
 /// Gives the terms of V^N, and how many guards it has.
-pub fn close(pdg: &Pdg, ends: &Ends, on_paths: &VertexSet) -> (VertexSet, usize) {
+pub fn close(pdg: &Pdg, flow: &Flow, on_paths: &VertexSet) -> (VertexSet, usize) {
     let guards = VertexSet::new(|graph| graph.guards.len());
     let mut closure = Closure { pdg, terms: VertexSet::of_terms(), guards, pending: Vec::new() };
     // A latent summary goes up through the callers, so the guards of their sites are conditions too.
@@ -29,18 +29,18 @@ pub fn close(pdg: &Pdg, ends: &Ends, on_paths: &VertexSet) -> (VertexSet, usize)
                 closure.keep_guard(function, site.guard);
             }
         }
-        if on_paths.of(function).next().is_some() && ends.sinks.contains(&UseKind::Loss) {
+        if on_paths.of(function).next().is_some() && flow.sinks.contains(&UseKind::Loss) {
             graph.departures.iter().for_each(|(guard, _)| closure.keep_guard(function, *guard));
         }
         for mark in
-            graph.marks.values().filter(|mark| ends.is_source(mark) && on_paths.contains(function, mark.term))
+            graph.marks.values().filter(|mark| flow.is_source(mark) && on_paths.contains(function, mark.term))
         {
             closure.keep_guard(function, mark.guard);
         }
         for term in on_paths.of(function) {
             may_be_latent[function] = true;
             closure.keep(function, term);
-            for edge in ends.edges(graph, term) {
+            for edge in flow.edges(graph, term) {
                 match edge {
                     Edge::Use(used) => {
                         closure.keep_guard(function, graph.uses[used].guard);

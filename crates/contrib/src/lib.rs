@@ -9,7 +9,7 @@ mod cfl;
 mod condition;
 mod vertex_set;
 
-use pdg::{Ends, FunctionId, Pdg, Term};
+use pdg::{Ends, Flow, FunctionId, Pdg, Term};
 
 use vertex_set::VertexSet;
 
@@ -31,16 +31,21 @@ pub struct Necessary {
     count: usize,
 }
 
+/// For the marks and uses of any property, which can only keep more than [`identify_flow`].
 pub fn identify(pdg: &Pdg, ends: &Ends, pruning: Pruning) -> Necessary {
+    identify_flow(pdg, &Flow::new(*ends, None, None), pruning)
+}
+
+pub fn identify_flow(pdg: &Pdg, flow: &Flow, pruning: Pruning) -> Necessary {
     let on_paths = match pruning {
         Pruning::None => {
             let count = pdg.order.iter().map(|function| pdg.graph(*function).vertex_count()).sum();
             return Necessary { kept: None, count };
         }
-        Pruning::Bfs => bfs::on_paths(pdg, ends),
-        Pruning::Cfl => cfl::on_paths(pdg, ends),
+        Pruning::Bfs => bfs::on_paths(pdg, flow),
+        Pruning::Cfl => cfl::on_paths(pdg, flow),
     };
-    let (terms, guards) = condition::close(pdg, ends, &on_paths);
+    let (terms, guards) = condition::close(pdg, flow, &on_paths);
     Necessary { count: terms.count() + guards, kept: Some((on_paths, terms)) }
 }
 

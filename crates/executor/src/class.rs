@@ -86,7 +86,7 @@ impl ClassSet {
     /// Whether a write of one of these classes can change what an access of `class` reads.
     pub fn affects(&self, class: Class) -> bool {
         if class == Class::ANY {
-            self.0[..FIELD_BITS / 64].iter().any(|word| *word > 7)
+            self.0[0] >> LINKS != 0 || self.0[1..FIELD_BITS / 64].iter().any(|word| *word != 0)
         } else {
             self.contains(class) || class.pointer && class.is_field() && self.has_links()
         }

@@ -4,7 +4,6 @@
 //! `program` works out what must be known of the whole program first. `run` drives one function: `control` and
 //! `calls` call each other and the `heap`, which stands on `guards`; `export` decides what callers get to see.
 
-mod budgets;
 mod calls;
 mod class;
 mod control;
@@ -15,6 +14,7 @@ mod interface;
 mod observe;
 mod program;
 mod run;
+mod settings;
 
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
@@ -30,19 +30,22 @@ pub use heap::pointers::{Kind, Target, Targets};
 use interface::{Counts, Interface};
 pub use observe::{Event, Ghosts, Loss, NewObserver, Observer, Operand};
 use program::Program;
+pub use settings::{EntryPoints, Settings};
 
 /// `progress` is called with the number of functions to build, once for each that is done.
 pub fn build<'p>(
     program: &'p ir::Program,
     models: &'p Models,
+    settings: &Settings,
     observers: &[NewObserver],
     progress: &(dyn Fn(usize) + Sync),
 ) -> Pdg<'p> {
     let start = Instant::now();
-    let program = Program::new(program, models);
+    let program = Program::new(program, models, settings);
     let count = program.symbols.functions.len();
     let world = World {
         program,
+        allocations_succeed: settings.allocations_succeed,
         observers: observers.to_vec(),
         follows_integers: observers.iter().any(|new| new().follows_integers()),
         nests: (0..count).map(|_| OnceLock::new()).collect(),
@@ -63,6 +66,7 @@ struct World<'p> {
     program: Program<'p>,
     observers: Vec<NewObserver>,
     follows_integers: bool,
+    allocations_succeed: bool,
     /// The loops of the functions that are expanded in their callers.
     nests: Vec<OnceLock<Box<Nest>>>,
     interfaces: Vec<OnceLock<Result<Box<Interface>, String>>>,
@@ -77,14 +81,14 @@ impl<'p> World<'p> {
     }
 
     fn into_pdg(self, serial_time: Duration, critical_path: Duration) -> Pdg<'p> {
-        let Program { symbols, calls, habits, .. } = self.program;
+        let Program { symbols, calls, habits, limits, .. } = self.program;
         let mut functions: PrimaryMap<FunctionId, pdg::Function<'p>> = PrimaryMap::new();
         let mut followed: SecondaryMap<FunctionId, bool> = SecondaryMap::new();
-        let cut = |&(first, size): &(FunctionId, usize)| {
+        let cut = |&(function, size): &(FunctionId, usize)| {
             (
-                first,
+                function,
                 format!(
-                    "it is in a recursive cycle of {size} functions, and the calls that close the cycle are not followed"
+                    "it is in a recursive cycle of {size} functions, and makes a call that closes the cycle, which is not followed"
                 ),
             )
         };
@@ -111,6 +115,7 @@ impl<'p> World<'p> {
                 body,
                 graph,
                 callers: Callers::Unknown,
+                is_entry_point: calls.is_entry_point(id),
                 caller_count: calls.caller_count(id),
                 result_habit,
             });
@@ -136,7 +141,9 @@ impl<'p> World<'p> {
             globals: symbols.globals.values().map(|global| global.public).collect(),
             order,
             pointer_bits: symbols.pointer_bits,
+            limits,
             incomplete,
+            notices: symbols.notices(),
             counts: counts.named(),
             serial_time,
             critical_path,

@@ -2,7 +2,9 @@
 
 use ir::{Type, ValueId};
 use models::Model;
-use pdg::{FrameId, GuardId, GuardKind, Mark, MarkKind, Node, Slot, Term, Terms, Use, UseKind};
+use pdg::{
+    FrameId, GuardId, GuardKind, Limit, Mark, MarkKind, Node, PropertyId, Slot, Term, Terms, Use, UseKind,
+};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -12,11 +14,11 @@ use crate::heap::Heap;
 use crate::heap::memory::{self, Cell};
 use crate::heap::pointers::{Kind, Target, Targets};
 
-/// How many earlier uses of a value are searched for one that always comes first.
-const EARLIER_USES: usize = 6;
-
 /// One property's view of one function's run.
 pub trait Observer {
+    /// What its marks and uses carry.
+    fn id(&self) -> PropertyId;
+
     fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts);
 
     /// Whether integers must keep their way through loops and calls, as pointers do.
@@ -90,11 +92,13 @@ pub struct Loss {
 pub struct Ghosts<'g, 'a> {
     heap: &'g mut Heap<'a>,
     observed: &'g mut Observed,
+    /// Of the marks and uses that are made from now on.
+    pub property: PropertyId,
 }
 
 impl<'g, 'a> Ghosts<'g, 'a> {
     pub(crate) fn new(heap: &'g mut Heap<'a>, observed: &'g mut Observed) -> Self {
-        Ghosts { heap, observed }
+        Ghosts { heap, observed, property: PropertyId::default() }
     }
 
     pub fn terms(&mut self) -> &mut Terms {
@@ -103,6 +107,10 @@ impl<'g, 'a> Ghosts<'g, 'a> {
 
     pub fn pointer_bits(&self) -> u8 {
         self.heap.pointer_bits
+    }
+
+    pub fn limits(&self) -> &'a pdg::Limits {
+        self.heap.limits
     }
 
     pub fn is_trial(&self) -> bool {
@@ -161,14 +169,22 @@ impl<'g, 'a> Ghosts<'g, 'a> {
     /// A source made here: `value`, labelled. `object` is what it is about.
     pub fn mark(&mut self, kind: MarkKind, value: Term, object: Option<Term>) -> Term {
         let marked = self.heap.mark(kind, value);
-        self.heap.mark_of(marked).object = object;
+        let mark = self.heap.mark_of(marked);
+        (mark.object, mark.property) = (object, self.property);
         marked
     }
 
     /// Makes a source of a term that exists already, for when `when` holds.
     pub fn label(&mut self, kind: MarkKind, term: Term, when: Term) {
         if let Some(guard) = self.heap.guard_with(when, GuardKind::Implicit) {
-            self.observed.labels.push(Mark { kind, term, guard, point: self.heap.point, object: None });
+            self.observed.labels.push(Mark {
+                kind,
+                property: self.property,
+                term,
+                guard,
+                point: self.heap.point,
+                object: None,
+            });
         }
     }
 
@@ -193,8 +209,17 @@ impl<'g, 'a> Ghosts<'g, 'a> {
     fn push_use(&mut self, kind: UseKind, value: Term, pointer: Term, when: Term) -> Option<&mut Use> {
         let guard = self.heap.guard_with(when, GuardKind::Implicit).filter(|_| !self.heap.in_trial)?;
         let point = self.heap.point;
-        let used =
-            Use { kind, value, pointer, guard, point, operand: None, non_null: false, is_offered: false };
+        let used = Use {
+            kind,
+            property: self.property,
+            value,
+            pointer,
+            guard,
+            point,
+            operand: None,
+            non_null: false,
+            is_offered: false,
+        };
         self.observed.uses.push(used);
         self.observed.uses.last_mut()
     }
@@ -216,7 +241,10 @@ impl<'g, 'a> Ghosts<'g, 'a> {
     }
 
     pub fn is_used_already(&self, value: Term) -> bool {
-        let mut earlier = self.observed.used_under.get(&value).into_iter().flatten().rev().take(EARLIER_USES);
+        let mut earlier = self
+            .heap
+            .limits
+            .take(Limit::EarlierUses, self.observed.used_under.get(&value).into_iter().flatten().rev());
         earlier.any(|guard| self.heap.guards.implies(self.heap.state.guard, *guard))
     }
 

@@ -1,9 +1,10 @@
 //! Builds one function's graph by running all its paths at once, with terms for values.
 
 use cranelift_entity::PrimaryMap;
-use pdg::{Frame, FrameId, FunctionId, GuardId, Point, Port, Term};
+use pdg::{Frame, FrameId, FunctionId, GuardId, Limit, Point, Port, Term};
 use rustc_hash::FxHashMap;
 
+use crate::World;
 use crate::class::Class;
 use crate::control::loops::Nest;
 use crate::heap::memory::Version;
@@ -12,7 +13,9 @@ use crate::heap::{Arrival, Heap, Values};
 use crate::interface::Interface;
 use crate::observe::{Event, Ghosts, Observed, Observer, Operand};
 use crate::program::Code;
-use crate::{World, budgets};
+
+/// Making this many terms or memory versions counts as running one instruction.
+const WORK_PER_INSTRUCTION: u64 = 3;
 
 /// How a call or a body ends; neither, if it never does.
 #[derive(Default)]
@@ -46,7 +49,7 @@ pub struct Executor<'a> {
     pub compares_constants: bool,
     /// Some path ends the program.
     pub may_stop: bool,
-    growth_limit: u32,
+    growth_limit: usize,
     term_limit: usize,
 }
 
@@ -64,6 +67,15 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
         .collect::<Values>();
     let outcome = executor.run_body(id, &Nest::new(code.body.code), FrameId::OWN, &parameters);
     if executor.is_too_large() {
+        let limits = &world.program.limits;
+        limits.counts(
+            if executor.term_limit < 2 * limits[Limit::TermsAllowance] {
+                Limit::TermsAllowance
+            } else {
+                Limit::TermsPerInstruction
+            },
+            false,
+        );
         return Err(format!("its graph grew past {} vertices", executor.term_limit));
     }
     let (run, made, versions) =
@@ -87,6 +99,7 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
 
 impl<'a> Executor<'a> {
     fn new(world: &'a World<'a>, id: FunctionId, size: usize) -> Executor<'a> {
+        let limits = &world.program.limits;
         Executor {
             world,
             heap: Heap::new(&world.program, id, size),
@@ -100,10 +113,8 @@ impl<'a> Executor<'a> {
             varies: false,
             compares_constants: false,
             may_stop: false,
-            growth_limit: (size as u32)
-                .saturating_mul(budgets::GROWTH)
-                .saturating_add(budgets::GROWTH_ALLOWANCE),
-            term_limit: size * budgets::TERMS_PER_INSTRUCTION + budgets::TERMS_ALLOWANCE,
+            growth_limit: size * limits[Limit::Growth] + limits[Limit::GrowthAllowance],
+            term_limit: size * limits[Limit::TermsPerInstruction] + limits[Limit::TermsAllowance],
         }
     }
 
@@ -114,12 +125,17 @@ impl<'a> Executor<'a> {
     /// The work so far, in instructions.
     pub fn cost(&self) -> u64 {
         let made = (self.heap.terms.count() + self.heap.memory.steps.len()) as u64;
-        u64::from(self.heap.point.order).max(made / budgets::WORK_PER_INSTRUCTION)
+        u64::from(self.heap.point.order).max(made / WORK_PER_INSTRUCTION)
     }
 
     /// Whether this many more instructions fit in the function's growth.
     pub fn can_afford(&self, instructions: u64) -> bool {
-        self.cost() + instructions <= u64::from(self.growth_limit)
+        let limit = if self.growth_limit < 2 * self.heap.limits[Limit::GrowthAllowance] {
+            Limit::GrowthAllowance
+        } else {
+            Limit::Growth
+        };
+        self.heap.limits.counts(limit, self.cost() + instructions <= self.growth_limit as u64)
     }
 
     /// Goes on from here with these result values.
@@ -129,7 +145,10 @@ impl<'a> Executor<'a> {
 
     pub fn emit(&mut self, mut event: Event) {
         let mut ghosts = Ghosts::new(&mut self.heap, &mut self.observed);
-        self.observers.iter_mut().for_each(|observer| observer.observe(&mut event, &mut ghosts));
+        for observer in &mut self.observers {
+            ghosts.property = observer.id();
+            observer.observe(&mut event, &mut ghosts);
+        }
     }
 
     /// The pointer's object is read or written, when `when` holds. Gives the pointer's targets.

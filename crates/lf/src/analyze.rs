@@ -14,23 +14,22 @@ use crate::terminal::{self, Progress};
 use crate::{Status, choices, pipeline, threads};
 
 pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
-    let settings = Settings::new(&options)?;
+    let mut settings = Settings::new(&options)?;
     let reports = Reports::new(&options, inputs.paths(), &settings)?;
     let loaded = inputs.load(&settings, reports.reserve_stdout())?;
     reports.spare_sources(&loaded.program)?;
     warn_of_unmatched_models(&loaded.program, &settings);
+    settings.pipeline.graph.exported.clone_from(&loaded.exported);
 
-    let mut analysis = threads::run_in_pool(settings.jobs, || {
+    let mut results = threads::run_in_pool(settings.jobs, || {
         let progress = Progress::new();
         let update = |phase, done, total| progress.update(phase, done, total);
         pipeline::analyze(&loaded.program, &settings.models, &settings.pipeline, &update)
     })?;
-    analysis.stats.seconds.read = loaded.seconds_reading;
-    for (_, time) in analysis.stats.counts.iter_mut().filter(|(name, _)| *name == pipeline::CRITICAL_PATH) {
+    results.stats.seconds.read = loaded.seconds_reading;
+    for (_, time) in results.stats.counts.iter_mut().filter(|(name, _)| *name == pipeline::CRITICAL_PATH) {
         *time += loaded.slowest_unit.as_micros() as u64;
     }
-
-    let results = Results::unranked(analysis, &settings.rules());
 
     let report = report(results, &loaded, &settings)?;
     reports.write(&report)?;

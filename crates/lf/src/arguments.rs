@@ -8,7 +8,9 @@ use clap::builder::{OsStringValueParser, PossibleValuesParser, TypedValueParser}
 use clap::{ArgAction, Args, Parser, Subcommand, ValueHint};
 use findings::Confidence;
 
-use crate::choices::{self, CONFIDENCES, ENGINES, FORMATS, PRUNINGS, ReportFormat, SOLVERS};
+use crate::choices::{
+    self, ALLOCATIONS, CONFIDENCES, EFFORTS, ENGINES, ENTRY_POINTS, FORMATS, PRUNINGS, ReportFormat, SOLVERS,
+};
 use crate::pdg_command::PdgArguments;
 use crate::pipeline::Engine;
 use crate::reports::Request;
@@ -135,6 +137,19 @@ pub struct AnalysisOptions {
     /// Default options and models [default: lf.toml in the working folder or above]
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
+
+    /// Which functions may get any arguments even if the inputs call them: what a captured shared library
+    /// exports, every external function, or none [default: exported]
+    #[arg(long, value_name = "MODE", value_parser = ENTRY_POINTS.parser())]
+    pub entry_points: Option<pdg_build::EntryPoints>,
+
+    /// With succeed, nothing that needs a failed allocation is reported [default: may-fail]
+    #[arg(long, value_name = "MODE", value_parser = ALLOCATIONS.parser())]
+    pub allocations: Option<models::Allocations>,
+
+    /// With high, every limit of the analysis is raised [default: normal]
+    #[arg(long, value_name = "LEVEL", value_parser = EFFORTS.parser())]
+    pub effort: Option<pdg::Effort>,
 
     /// The number of threads [default: all cores]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]

@@ -4,6 +4,9 @@ use checks::Check;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use contrib::Pruning;
 use findings::Confidence;
+use models::Allocations;
+use pdg::Effort;
+use pdg_build::EntryPoints;
 use report::Format;
 
 use crate::pipeline::Engine;
@@ -23,6 +26,11 @@ pub const CONFIDENCES: Named<Confidence> =
 pub const PRUNINGS: Named<Pruning> =
     Named(&[("none", Pruning::None), ("bfs", Pruning::Bfs), ("cfl", Pruning::Cfl)]);
 pub const ENGINES: Named<Engine> = Named(&[("bottom-up", Engine::BottomUp), ("top-down", Engine::TopDown)]);
+pub const ENTRY_POINTS: Named<EntryPoints> =
+    Named(&[("exported", EntryPoints::Exported), ("all", EntryPoints::All), ("none", EntryPoints::None)]);
+pub const ALLOCATIONS: Named<Allocations> =
+    Named(&[("may-fail", Allocations::MayFail), ("succeed", Allocations::Succeed)]);
+pub const EFFORTS: Named<Effort> = Named(&[("normal", Effort::Normal), ("high", Effort::High)]);
 pub const SOLVERS: Named<solver::Mode> = Named(&[("tiered", solver::Mode::Tiered), ("z3", solver::Mode::Z3)]);
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -24,7 +24,6 @@ pub enum Inputs {
 pub struct Loaded {
     pub program: ir::Program,
     /// The functions that a captured shared library exports, each as the index of its unit and its symbol.
-    #[allow(dead_code, reason = "for --entry-points")]
     pub exported: Vec<(usize, ir::SymbolId)>,
     pub capture: Option<Capture>,
     /// A message for each input or unit that is not in the program. Each has been logged.

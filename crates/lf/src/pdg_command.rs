@@ -101,7 +101,13 @@ pub fn run(arguments: PdgArguments) -> Result<Status> {
     let rendered = threads::run_in_pool(settings.jobs, || {
         let progress = Progress::new();
         let update = |phase, done, total| progress.update(phase, done, total);
-        let pdg = pipeline::build_graph(&loaded.program, &settings.models, check.as_slice(), &update);
+        let pdg = pipeline::build_graph(
+            &loaded.program,
+            &settings.models,
+            check.as_slice(),
+            &settings.pipeline.graph,
+            &update,
+        );
         drop(progress);
         let _progress = Progress::without_count("draw");
         let necessary = check.map(|check| contrib::identify(&pdg, &check.ends, settings.pipeline.pruning));

@@ -1,12 +1,13 @@
 //! The analysis, from a program to its findings.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use checks::Check;
-use findings::{Analysis, Incomplete, Stats};
-use pdg::{Cargo, FunctionId, Pdg};
+use checks::{Check, Definition, Watch};
+use findings::{Incomplete, Stats};
+use pdg::{FunctionId, Pdg};
 use rayon::prelude::*;
+use report::Results;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Engine {
@@ -20,6 +21,7 @@ pub struct Options {
     pub pruning: contrib::Pruning,
     pub engine: Engine,
     pub solver: solver::Mode,
+    pub graph: pdg_build::Settings,
 }
 
 /// The count that says how long the parallel phases would take on any number of threads.
@@ -28,16 +30,17 @@ pub const CRITICAL_PATH: &str = "critical_path_microseconds";
 /// Told the phase, how much of it is done, and how much there is.
 type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
 
-/// One graph serves all the checks.
+/// The graph that the checks share, which must have one [`Watch`].
 pub fn build_graph<'p>(
     program: &'p ir::Program,
     models: &'p models::Models,
     checks: &[&Check],
+    settings: &pdg_build::Settings,
     progress: Progress,
 ) -> Pdg<'p> {
-    let taint = checks.iter().any(|check| check.ends.cargo == Cargo::Taint);
+    let watch = checks.first().map_or(&Watch::USUAL, |check| Definition::of(check).watch);
     let done = AtomicUsize::new(0);
-    let pdg = pdg_build::build(program, models, pdg_build::Options { taint }, &|total| {
+    let pdg = pdg_build::build_for(watch, program, models, settings, &|total| {
         progress("building the graph", done.fetch_add(1, Ordering::Relaxed) + 1, total);
     });
     debug_assert_eq!(pdg.verify(), Ok(()));
@@ -49,83 +52,100 @@ pub fn analyze(
     models: &models::Models,
     options: &Options,
     progress: Progress,
-) -> Analysis {
-    let mut stats = Stats::default();
-    let pdg = timed(&mut stats.seconds.pdg, || build_graph(program, models, &options.checks, progress));
+) -> Results {
+    let watch = |check: &&Check| Definition::of(check).watch.name;
+    let mut checks = options.checks.clone();
+    checks.sort_by_key(watch);
+    let mut results = Results::new(Vec::new(), Vec::new(), Stats::default(), Vec::new());
+    let mut groups = checks.chunk_by(|one, other| watch(one) == watch(other)).peekable();
+    while let Some(checks) = groups.next() {
+        let build = || build_graph(program, models, checks, &options.graph, progress);
+        let pdg = timed(&mut results.stats.seconds.pdg, build);
+        search(&pdg, checks, options, &mut results, progress);
+        if groups.peek().is_none() {
+            results.notices.clone_from(&pdg.notices);
+            // Freeing millions of vertices would only delay the report, and the process ends after it.
+            std::mem::forget(pdg);
+        }
+    }
+    results.incomplete.sort();
+    results.incomplete.dedup();
+    results
+}
 
+/// Adds what the checks find in their graph.
+fn search(pdg: &Pdg, checks: &[&Check], options: &Options, results: &mut Results, progress: Progress) {
+    let stats = &mut results.stats;
     let pruning = if options.engine == Engine::TopDown { contrib::Pruning::None } else { options.pruning };
-    let necessary: Vec<contrib::Necessary> = timed(&mut stats.seconds.contrib, || {
-        options.checks.par_iter().map(|check| contrib::identify(&pdg, &check.ends, pruning)).collect()
-    });
+    let start = Instant::now();
+    let identify = |check: &&Check| contrib::identify_flow(pdg, &Definition::of(check).flow(), pruning);
+    let necessary: Vec<contrib::Necessary> =
+        timed(&mut stats.seconds.contrib, || checks.par_iter().map(identify).collect());
+    let serial = pdg.serial_time + start.elapsed();
 
-    let (done, total) = (AtomicUsize::new(0), pdg.order.len() * options.checks.len());
+    let (done, total) = (AtomicUsize::new(0), pdg.order.len() * checks.len());
     let advance = || progress("summarising", done.fetch_add(1, Ordering::Relaxed) + 1, total);
-    let paths: Vec<summaries::Paths> = timed(&mut stats.seconds.summaries, || {
-        let run = |(check, necessary): (&&Check, &contrib::Necessary)| match options.engine {
-            Engine::BottomUp => {
-                summaries::Engine::summarise(&pdg, check, necessary, options.solver, &advance).find()
-            }
-            Engine::TopDown => summaries::top_down(&pdg, check),
-        };
-        options.checks.iter().zip(&necessary).map(run).collect()
-    });
+    let run = |(check, necessary): (&&Check, &contrib::Necessary)| match options.engine {
+        Engine::BottomUp => {
+            summaries::Engine::summarise(pdg, check, necessary, options.solver, &advance).search()
+        }
+        Engine::TopDown => summaries::search_top_down(pdg, check),
+    };
+    let found: Vec<summaries::Found> =
+        timed(&mut stats.seconds.summaries, || checks.iter().zip(&necessary).map(run).collect());
 
-    let mut analysis = Analysis { stats, ..Analysis::default() };
     let mut counts = summaries::Counts::default();
     let mut incomplete = pdg.incomplete.clone();
     let mut critical_path = pdg.critical_path;
-    for paths in paths {
-        analysis.findings.extend(paths.findings);
-        incomplete.extend(paths.incomplete);
-        counts += paths.counts;
-        critical_path += paths.critical_path;
+    for found in found {
+        results.findings.extend(found.findings);
+        incomplete.extend(found.incomplete);
+        counts += found.counts;
+        critical_path += found.critical_path;
     }
-    analysis.findings.sort();
-    analysis.incomplete = named(&pdg, incomplete);
-    count(&mut analysis.stats, &pdg, options, &counts);
-    analysis.stats.necessary_vertices =
-        necessary.iter().map(|necessary| necessary.count() as u64).max().unwrap_or(0);
-    let serial = pdg.serial_time + Duration::from_secs_f64(analysis.stats.seconds.contrib);
+    let name = |(function, reason): (FunctionId, String)| Incomplete {
+        function: pdg.functions[function].name.to_owned(),
+        reason,
+    };
+    results.incomplete.extend(incomplete.into_iter().map(name));
+    count(stats, pdg, checks, &counts);
+    stats.necessary_vertices += necessary.iter().map(|necessary| necessary.count() as u64).max().unwrap_or(0);
     let times = [("serial_microseconds", serial), (CRITICAL_PATH, critical_path)];
-    analysis.stats.counts.extend(times.map(|(name, time)| (name, time.as_micros() as u64)));
-    // Freeing millions of vertices would only delay the report, and the process ends after it.
-    std::mem::forget(pdg);
-    analysis
+    add_counts(stats, times.map(|(name, time)| (name, time.as_micros() as u64)));
 }
 
 fn timed<T>(seconds: &mut f64, phase: impl FnOnce() -> T) -> T {
     let start = Instant::now();
     let result = phase();
-    *seconds = start.elapsed().as_secs_f64();
+    *seconds += start.elapsed().as_secs_f64();
     result
 }
 
-fn named(pdg: &Pdg, incomplete: Vec<(FunctionId, String)>) -> Vec<Incomplete> {
-    let name = |(function, reason): (FunctionId, String)| Incomplete {
-        function: pdg.functions[function].name.to_owned(),
-        reason,
-    };
-    let mut named: Vec<Incomplete> = incomplete.into_iter().map(name).collect();
-    named.sort();
-    named.dedup();
-    named
+fn add_counts(stats: &mut Stats, counts: impl IntoIterator<Item = (&'static str, u64)>) {
+    for (name, count) in counts {
+        match stats.counts.iter_mut().find(|(own, _)| *own == name) {
+            Some((_, sum)) => *sum += count,
+            None => stats.counts.push((name, count)),
+        }
+    }
 }
 
-fn count(stats: &mut Stats, pdg: &Pdg, options: &Options, counts: &summaries::Counts) {
+fn count(stats: &mut Stats, pdg: &Pdg, checks: &[&Check], counts: &summaries::Counts) {
     let sum = |of: &(dyn Fn(&pdg::Graph) -> usize + Sync)| {
         pdg.order.par_iter().map(|function| of(pdg.graph(*function)) as u64).sum::<u64>()
     };
-    let ends = || options.checks.iter().map(|check| &check.ends);
+    let flows: Vec<pdg::Flow> = checks.iter().map(|check| Definition::of(check).flow()).collect();
     stats.functions = pdg.order.len() as u64;
-    stats.vertices = sum(&pdg::Graph::vertex_count);
-    stats.edges = sum(&pdg::Graph::edge_count);
-    stats.sources =
-        sum(&|graph| graph.marks.values().filter(|mark| ends().any(|ends| ends.is_source(mark))).count());
-    stats.sinks =
-        sum(&|graph| graph.uses.values().filter(|used| ends().any(|ends| ends.is_sink(used))).count());
-    stats.summaries = counts.stored();
-    stats.z3_queries = counts.solver.z3_queries;
-    stats.counts = vec![
+    stats.vertices += sum(&pdg::Graph::vertex_count);
+    stats.edges += sum(&pdg::Graph::edge_count);
+    stats.sources += sum(&|graph| {
+        graph.marks.values().filter(|mark| flows.iter().any(|flow| flow.is_source(mark))).count()
+    });
+    stats.sinks +=
+        sum(&|graph| graph.uses.values().filter(|used| flows.iter().any(|flow| flow.is_sink(used))).count());
+    stats.summaries += counts.stored();
+    stats.z3_queries += counts.solver.z3_queries;
+    let own = [
         ("transfer_summaries", counts.transfer),
         ("input_summaries", counts.input),
         ("output_summaries", counts.output),
@@ -134,6 +154,10 @@ fn count(stats: &mut Stats, pdg: &Pdg, options: &Options, counts: &summaries::Co
         ("capped_summaries", counts.capped),
         ("paths_tried", counts.paths_tried),
         ("solver_queries", counts.solver.queries),
+        ("solver_constant", counts.solver.constant),
+        ("solver_propagated", counts.solver.propagated),
+        ("solver_searched", counts.solver.searched),
+        ("solver_bit_blasted", counts.solver.bit_blasted),
     ];
-    stats.counts.extend(&pdg.counts);
+    add_counts(stats, own.into_iter().chain(pdg.counts.iter().copied()).chain(pdg.limits.reached()));
 }

@@ -6,7 +6,7 @@ use std::{env, fs, thread};
 use anyhow::{Context, Result, anyhow, bail};
 use checks::Check;
 use findings::{Confidence, Rule};
-use models::{Config, Models};
+use models::{Allocations, Config, ConfigFile, Models};
 use report::{Baseline, Format};
 
 use crate::arguments::AnalysisOptions;
@@ -44,7 +44,7 @@ impl Settings {
         let config_path = flags.config.clone().or_else(|| {
             working_folder.ancestors().map(|folder| folder.join(CONFIG_NAME)).find(|path| path.is_file())
         });
-        let Config { options: file, models } =
+        let ConfigFile { config: Config { options: file, models }, allocations, .. } =
             config_path.as_deref().map(read_config).transpose()?.unwrap_or_default();
         let config_folder = match config_path.as_deref().map(|path| working_folder.join(path)) {
             Some(path) => path.parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default(),
@@ -70,6 +70,10 @@ impl Settings {
             Some(names) => (named_checks(names), None),
             None => default_checks(baseline.as_ref()),
         };
+        let mut graph = pdg_build::Settings::default();
+        graph.entry_points = flags.entry_points.unwrap_or_default();
+        graph.allocations_succeed = flags.allocations.or(allocations) == Some(Allocations::Succeed);
+        graph.effort = flags.effort.unwrap_or_default();
         let cores = thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
             models: Models::with_user_rows(models),
@@ -78,6 +82,7 @@ impl Settings {
                 pruning: flags.prune.or_else(|| PRUNINGS.get(file.prune.as_ref()?)).unwrap_or_default(),
                 engine: flags.engine.unwrap_or_default(),
                 solver: flags.solver.unwrap_or_default(),
+                graph,
             },
             jobs: flags.jobs.map(usize::from).or(file.jobs).unwrap_or(cores).min(JOBS_PER_CORE * cores),
             format: flags
@@ -135,7 +140,7 @@ fn default_checks(baseline: Option<&Baseline>) -> (Vec<&'static Check>, Option<S
     (checks, notice)
 }
 
-fn read_config(path: &Path) -> Result<Config> {
+fn read_config(path: &Path) -> Result<ConfigFile> {
     tracing::debug!("reading {}", path.display());
     let bytes =
         fs::read(path).with_context(|| format!("cannot read the configuration {}", path.display()))?;
@@ -145,7 +150,7 @@ fn read_config(path: &Path) -> Result<Config> {
         format: &FORMATS.names(),
         prune: &PRUNINGS.names(),
     };
-    Config::parse(&bytes, &choices).with_context(|| path.display().to_string())
+    ConfigFile::parse(&bytes, &choices).with_context(|| path.display().to_string())
 }
 
 fn read_baseline(path: &Path) -> Result<Baseline> {

@@ -1,5 +1,7 @@
 //! Builds the program dependence graph: runs the `executor` with the observers of the properties in `checks`.
 
+use checks::Watch;
+pub use executor::{EntryPoints, Settings};
 use models::Models;
 use pdg::Pdg;
 
@@ -16,5 +18,17 @@ pub fn build<'p>(
     options: Options,
     progress: &(dyn Fn(usize) + Sync),
 ) -> Pdg<'p> {
-    executor::build(program, models, &checks::observers(options.taint), progress)
+    let watch = if options.taint { &Watch::TAINT } else { &Watch::USUAL };
+    build_for(watch, program, models, &Settings::default(), progress)
+}
+
+/// The graph that the checks of one [`Watch`] share.
+pub fn build_for<'p>(
+    watch: &Watch,
+    program: &'p ir::Program,
+    models: &'p Models,
+    settings: &Settings,
+    progress: &(dyn Fn(usize) + Sync),
+) -> Pdg<'p> {
+    executor::build(program, models, settings, watch.observers, progress)
 }

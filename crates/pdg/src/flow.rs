@@ -4,8 +4,8 @@ use cranelift_entity::EntityRef;
 use ir::BinaryOp;
 
 use crate::{
-    Actual, Graph, Input, InputId, Mark, MarkKind, Node, OutputId, Port, SiteId, Slot, Term, Use, UseId,
-    UseKind,
+    Actual, Graph, Input, InputId, Mark, MarkKind, Node, OutputId, Port, PropertyId, SiteId, Slot, Term, Use,
+    UseId, UseKind,
 };
 
 /// What a check follows from its sources to its sinks.
@@ -76,6 +76,55 @@ impl Ends {
             Edge::Output(_) => true,
             Edge::Use(used) => self.is_sink(&graph.uses[used]),
         })
+    }
+}
+
+/// A check's [`Ends`], narrowed to the marks and uses of one property.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Flow {
+    pub ends: Ends,
+    /// `None` stands for any.
+    pub sources_of: Option<PropertyId>,
+    pub sinks_of: Option<PropertyId>,
+}
+
+impl Flow {
+    pub const fn new(ends: Ends, sources_of: Option<PropertyId>, sinks_of: Option<PropertyId>) -> Flow {
+        Flow { ends, sources_of, sinks_of }
+    }
+
+    pub fn is_source(&self, mark: &Mark) -> bool {
+        self.ends.is_source(mark) && self.sources_of.is_none_or(|own| own == mark.property)
+    }
+
+    pub fn is_sink(&self, used: &Use) -> bool {
+        self.ends.is_sink(used) && self.sinks_of.is_none_or(|own| own == used.property)
+    }
+
+    pub fn edges<'a>(&'a self, graph: &'a Graph, term: Term) -> impl Iterator<Item = Edge> + 'a {
+        self.ends.edges(graph, term).filter(|edge| match *edge {
+            Edge::Use(used) => self.is_sink(&graph.uses[used]),
+            _ => true,
+        })
+    }
+
+    /// Whether the value that flows is a null, which a query may put in its place.
+    pub fn carries_null(&self) -> bool {
+        self.ends.cargo == Cargo::Null
+    }
+
+    /// Whether it is an object's state, which two pointers share if they are equal.
+    pub fn carries_state(&self) -> bool {
+        self.ends.cargo == Cargo::State
+    }
+}
+
+impl std::ops::Deref for Flow {
+    type Target = Ends;
+
+    fn deref(&self) -> &Ends {
+        &self.ends
     }
 }
 

@@ -29,6 +29,8 @@ pub struct Graph {
     pub exit: GuardId,
     /// The ways out of the function, if an object can be lost there.
     pub departures: Vec<(GuardId, Point)>,
+    /// Where each unknown comes from, sorted.
+    pub origins: Vec<(Term, Origin)>,
     pub successors: Successors,
 }
 
@@ -173,10 +175,31 @@ pub struct Actual {
     pub non_null: bool,
 }
 
+/// Whose mark or use it is. Each property chooses a number of its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct PropertyId(pub u8);
+
+/// Where an unknown is made; its [`Cause`](crate::Cause) says why.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Origin {
+    /// The call, the load, or the end of the last round that is followed exactly.
+    pub point: Point,
+    /// For a load, the call, loop or store that made lf forget the memory.
+    pub forgotten_by: Option<Point>,
+}
+
+impl Origin {
+    pub fn new(point: Point, forgotten_by: Option<Point>) -> Origin {
+        Origin { point, forgotten_by }
+    }
+}
+
 /// A value that some check may take as a source.
 #[derive(Clone, Copy, Debug)]
 pub struct Mark {
     pub kind: MarkKind,
+    pub property: PropertyId,
     pub term: Term,
     pub guard: GuardId,
     pub point: Point,
@@ -207,6 +230,7 @@ pub enum MarkKind {
 #[derive(Clone, Copy, Debug)]
 pub struct Use {
     pub kind: UseKind,
+    pub property: PropertyId,
     /// The pointer itself, or the ghost field that the kind names.
     pub value: Term,
     pub pointer: Term,
@@ -252,6 +276,10 @@ impl Graph {
     pub fn result(&self, site: SiteId, output: OutputId) -> Option<Term> {
         let found = self.results.binary_search_by_key(&(site, output), |&(site, output, _)| (site, output));
         found.ok().map(|index| self.results[index].2)
+    }
+
+    pub fn origin(&self, unknown: Term) -> Option<Origin> {
+        self.origins.binary_search_by_key(&unknown, |(term, _)| *term).ok().map(|index| self.origins[index].1)
     }
 
     /// The guard and those that it depends on, innermost first, without the entry.

@@ -7,6 +7,7 @@ mod arithmetic;
 mod flow;
 mod graph;
 mod idioms;
+mod limits;
 mod naming;
 mod program;
 mod schedule;
@@ -15,8 +16,9 @@ mod term;
 mod verify;
 
 pub use arithmetic::{apply, holds, mask, signed};
-pub use flow::{Cargo, Edge, Ends, Successors};
+pub use flow::{Cargo, Edge, Ends, Flow, Successors};
 pub use graph::*;
+pub use limits::{Effort, Limit, Limits};
 pub use program::{Body, Callers, Function, Global, Habit, Pdg};
 pub use schedule::{bottom_up, isolated};
 pub use term::{Cause, Node, Relation, Term, Terms, Traits};

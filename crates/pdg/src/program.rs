@@ -5,7 +5,7 @@ use std::time::Duration;
 use cranelift_entity::PrimaryMap;
 use ir::{Location, Unit, ValueId};
 
-use crate::{At, FunctionId, GlobalId, Graph, Point, SiteId};
+use crate::{At, FunctionId, GlobalId, Graph, Limits, Point, SiteId};
 
 #[derive(Debug)]
 pub struct Pdg<'p> {
@@ -14,8 +14,11 @@ pub struct Pdg<'p> {
     /// The functions that have a graph, each after the callees of its sites.
     pub order: Vec<FunctionId>,
     pub pointer_bits: u8,
+    pub limits: Limits,
     /// The functions whose graph is missing or cut short, with the reason.
     pub incomplete: Vec<(FunctionId, String)>,
+    /// What the user should know of how the program was linked, one sentence each.
+    pub notices: Vec<String>,
     /// How often each routine cap applied.
     pub counts: Vec<(&'static str, u64)>,
     /// Of building it: the time before the functions can start, and their longest chain.
@@ -30,6 +33,8 @@ pub struct Function<'p> {
     pub body: Option<Body<'p>>,
     pub graph: Option<Box<Graph>>,
     pub callers: Callers,
+    /// Code outside the program may call it too, with any arguments.
+    pub is_entry_point: bool,
     /// How many functions call it, whether or not lf follows the calls.
     pub caller_count: usize,
     pub result_habit: Habit,

@@ -208,6 +208,11 @@ impl Terms {
         self.intern(Node::Unknown(cause, self.unknowns), bits)
     }
 
+    /// The serial number of the last unknown.
+    pub fn unknown_count(&self) -> u32 {
+        self.unknowns
+    }
+
     /// A `Result` or `Inner`, which takes its traits and weight from the callee's term.
     pub fn of_callee(&mut self, node: Node, bits: u8, traits: Traits, weight: u16) -> Term {
         let traits = traits.without(Traits::DECIDABLE_ARM) | Traits::LOCAL;

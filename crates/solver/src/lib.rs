@@ -134,7 +134,9 @@ impl Solver {
                 let (problem, variables) = Problem::new(terms, conjuncts);
                 smt::solve(&problem, smt::REFERENCE_STEPS).adopt(&variables, &mut self.witness)
             }
-        }?;
+        };
+        tracing::trace!(terms = terms.count(), conjuncts = conjuncts.len(), ?verdict, "decided");
+        let verdict = verdict?;
         let is_confirmed =
             !verdict || conjuncts.iter().all(|conjunct| self.witness.value(terms, *conjunct) == 1);
         debug_assert!(is_confirmed, "the witness does not satisfy its query");

@@ -3,13 +3,13 @@
 
 use std::collections::VecDeque;
 
-use pdg::{Cargo, Edge, FunctionId, Graph, MarkKind, Node, OutputId, Port, Term};
+use pdg::{Edge, FunctionId, Graph, Limit, MarkKind, Node, OutputId, Port, Term};
 use rustc_hash::FxHashSet;
 use solver::Answer;
 
 use crate::Worker;
-use crate::budgets::{FLOW_DISTANCE, GLANCE, ORIGINS_PER_OUTPUT, TAILS_CHECKED, TAILS_KEPT};
 use crate::context::{ContextId, Contexts};
+use crate::look::Look;
 use crate::query::Query;
 use crate::summary::{Head, Summaries, Summary, Tail};
 
@@ -23,7 +23,7 @@ enum End {
 impl Worker<'_, '_> {
     pub(crate) fn collect(&mut self, function: FunctionId) -> Summaries {
         let engine = self.engine;
-        let (graph, ends) = (engine.pdg.graph(function), &engine.check.ends);
+        let (graph, ends) = (engine.pdg.graph(function), &engine.flow);
         let inputs =
             graph.inputs.iter().filter(|(_, input)| ends.fits(graph, input, engine.pdg.pointer_bits));
         let sources = graph.marks.iter().filter(|(_, mark)| ends.is_source(mark));
@@ -52,10 +52,13 @@ impl Worker<'_, '_> {
         }
         summaries.emitters.sort_unstable();
         let per_output = summaries.emitters.chunk_by(|left, right| left.0 == right.0);
-        self.found.counts.capped +=
-            per_output.clone().filter(|origins| origins.len() > ORIGINS_PER_OUTPUT).count() as u64;
-        summaries.emitters =
-            per_output.flat_map(|origins| origins.iter().take(ORIGINS_PER_OUTPUT).copied()).collect();
+        self.found.counts.capped += per_output
+            .clone()
+            .filter(|origins| !self.engine.pdg.limits.allows(Limit::OriginsPerOutput, origins.len()))
+            .count() as u64;
+        summaries.emitters = per_output
+            .flat_map(|origins| origins.iter().take(self.engine.pdg.limits[Limit::OriginsPerOutput]).copied())
+            .collect();
         summaries
     }
 
@@ -67,7 +70,9 @@ impl Worker<'_, '_> {
         outputs.retain(|output| may_leave_by(graph, head, *output));
         let mut summary = Summary { head, term, reach, tails: Vec::new(), outputs: Vec::new() };
         for (checked, tail) in tails.into_iter().enumerate() {
-            if checked == TAILS_CHECKED || summary.tails.len() == TAILS_KEPT {
+            if !self.engine.pdg.limits.allows(Limit::TailsChecked, checked + 1)
+                || !self.engine.pdg.limits.allows(Limit::TailsKept, summary.tails.len() + 1)
+            {
                 self.found.counts.capped += 1;
                 break;
             }
@@ -91,13 +96,14 @@ impl Worker<'_, '_> {
         while let Some((term, distance)) = queue.pop_front() {
             let mut reach = |next: Term| {
                 if engine.necessary.is_on_path(function, next) && !reached.contains(&next) {
-                    is_cut |= distance == FLOW_DISTANCE;
-                    if distance < FLOW_DISTANCE && reached.insert(next) {
+                    let is_near = engine.pdg.limits.allows(Limit::FlowDistance, distance + 1);
+                    is_cut |= !is_near;
+                    if is_near && reached.insert(next) {
                         queue.push_back((next, distance + 1));
                     }
                 }
             };
-            for edge in engine.check.ends.edges(graph, term) {
+            for edge in engine.flow.edges(graph, term) {
                 match edge {
                     Edge::Operand(user) => reach(user),
                     Edge::Output(output) => outputs.push(output),
@@ -118,9 +124,9 @@ impl Worker<'_, '_> {
             }
         }
         if is_cut {
-            let reason = format!(
-                "a value passes more than {FLOW_DISTANCE} branches and calls, and is not followed further"
-            );
+            let most = engine.pdg.limits[Limit::FlowDistance];
+            let reason =
+                format!("a value passes more than {most} branches and calls, and is not followed further");
             self.found.incomplete.push((function, reason));
         }
         let mut reach: Box<[Term]> = reached.into_iter().collect();
@@ -136,9 +142,9 @@ impl Worker<'_, '_> {
             End::Output(output) => (graph.outputs[output].value, graph.exit, u32::MAX),
         };
         let mut contexts = Contexts::new(function);
-        let mut query = Query::new(self.engine, &mut contexts, self.scratch, GLANCE);
+        let mut query = Query::new(self.engine, &mut contexts, self.scratch, Look::Glance);
         let top = ContextId::FIRST;
-        if self.engine.check.ends.cargo == Cargo::Null && !is_tested(graph, summary.head) {
+        if self.engine.flow.carries_null() && !is_tested(graph, summary.head) {
             query.bind_to_null(top, summary.term);
         }
         let mut conjuncts = vec![query.carries(top, summary, value)];

@@ -25,6 +25,8 @@ pub struct Context {
 pub struct Contexts {
     pub all: PrimaryMap<ContextId, Context>,
     pub outermost: ContextId,
+    /// The outermost function is called from outside the program.
+    pub is_entered: bool,
     callees: FxHashMap<(ContextId, SiteId), ContextId>,
 }
 
@@ -34,6 +36,7 @@ impl Contexts {
         Contexts {
             all: PrimaryMap::from_iter([first]),
             outermost: ContextId::FIRST,
+            is_entered: false,
             callees: FxHashMap::default(),
         }
     }

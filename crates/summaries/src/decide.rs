@@ -1,16 +1,19 @@
 //! Decides whether one path is feasible. Callees stay free variables until the answer rests on them: an
 //! unsatisfiable answer is final, and a satisfiable one is refined.
 
-use pdg::{Cargo, Term, UseId};
+use pdg::{Limit, Term, UseId};
 use rustc_hash::FxHashSet;
 use solver::{Answer, Solver, Witness};
 
 use crate::Worker;
-use crate::budgets::{Effort, GLANCE, SKETCH, THOROUGH, UNDECIDED_QUERIES};
 use crate::context::{ContextId, Contexts};
 use crate::justify::{Justification, Justifier};
+use crate::look::Look;
 use crate::query::Query;
 use crate::summary::{Summary, Tail};
+
+/// A query that the solver gives up on counts as this many of the largest size.
+const UNDECIDED_QUERIES: usize = 5;
 
 /// One function's part of a path.
 #[derive(Clone, Copy)]
@@ -62,18 +65,18 @@ impl<'e> Worker<'e, '_> {
     pub(crate) fn may_be_feasible(&mut self, path: &mut Path<'e>) -> bool {
         self.found.counts.paths_tried += 1;
         // The first call has the most paths below it.
-        let effort = if path.legs.len() == 1 { SKETCH } else { GLANCE };
-        let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, effort);
+        let look = if path.legs.len() == 1 { Look::Sketch } else { Look::Glance };
+        let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, look);
         let conjuncts = query.condition(&path.legs).conjuncts();
         self.spent += query.size();
         !matches!(self.solver.glance(query.terms(), &conjuncts), Answer::Unsat)
     }
 
     /// `None` if the path is infeasible. The query stays in the scratch tables, for the trace.
-    pub(crate) fn decide(&mut self, path: &mut Path<'e>, effort: Effort) -> Option<Verdict> {
+    pub(crate) fn decide(&mut self, path: &mut Path<'e>, look: Look) -> Option<Verdict> {
         self.found.counts.paths_tried += 1;
         for round in 0.. {
-            let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, effort);
+            let mut query = Query::new(self.engine, &mut path.contexts, self.scratch, look);
             let mut condition = query.condition(&path.legs);
             if condition.conjuncts().contains(&Term::FALSE) {
                 return None;
@@ -82,19 +85,24 @@ impl<'e> Worker<'e, '_> {
             query.add_completions(&mut condition.wayside);
             query.add_distinct_objects(&mut condition.wayside);
             query.scratch.is_solved = true;
+            query.limits().counts(look.limit(), !query.is_full());
 
-            let solve = if effort == THOROUGH { Solver::solve } else { Solver::glance };
+            let solve = if look == Look::Thorough { Solver::solve } else { Solver::glance };
             let answer = solve(self.solver, query.terms(), &condition.conjuncts());
             tracing::trace!(round, terms = query.size(), "solved");
             self.spent += query.size()
-                + if matches!(answer, Answer::Unknown) { UNDECIDED_QUERIES * effort.terms } else { 0 };
+                + if matches!(answer, Answer::Unknown) {
+                    UNDECIDED_QUERIES * query.limits()[look.limit()]
+                } else {
+                    0
+                };
             let witness = match answer {
                 Answer::Unsat => return None,
                 Answer::Sat(witness) => witness,
                 Answer::Unknown => break,
             };
             let witness = query.avoid_aliases(witness, &mut condition, |terms, conjuncts| {
-                self.spent += effort.eager_terms;
+                self.spent += look.eager_terms(&self.engine.pdg.limits);
                 solve(self.solver, terms, conjuncts)
             });
             let justifier =
@@ -113,7 +121,7 @@ impl<'e> Worker<'e, '_> {
                 (&subject, true),
             ];
             let mut is_refined = false;
-            if round < effort.refinements {
+            if look == Look::Thorough && query.limits().allows(Limit::Refinements, round as usize + 1) {
                 for (part, is_own) in parts {
                     is_refined |= query.open_calls(part, is_own, round);
                     let nulls = query.unknown_nulls(part, &witness);
@@ -127,7 +135,7 @@ impl<'e> Worker<'e, '_> {
                 }
             }
             if !is_refined {
-                let is_test = self.engine.check.ends.cargo == Cargo::Null && !condition.subject.is_empty();
+                let is_test = self.engine.flow.carries_null() && !condition.subject.is_empty();
                 // A test that finds one of the program's own nulls adds no source to that one.
                 if is_test && subject.variables.iter().all(|need| query.is_free_choice(need.variable)) {
                     return None;

@@ -62,7 +62,7 @@ impl<'e> Query<'_, 'e> {
                 }
                 node => {
                     let mut any = Term::FALSE;
-                    query.engine.check.ends.for_each_carrier(node, |operand| {
+                    query.engine.flow.for_each_carrier(node, |operand| {
                         let way = query.carries(context, summary, operand);
                         any = query.scratch.terms.or(any, way);
                     });
@@ -84,7 +84,7 @@ impl<'e> Query<'_, 'e> {
         let mut ways = Vec::new();
         for (input, transfer) in self.summaries(callee).transfers_to(output) {
             let actual = graph.actual(site, input);
-            let enters = if self.engine.check.ends.enters(actual) {
+            let enters = if self.engine.flow.enters(actual) {
                 self.carries(context, summary, actual.value)
             } else {
                 Term::FALSE

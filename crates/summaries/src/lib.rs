@@ -6,15 +6,16 @@
 //! references into the graph into one condition, `decide` solves it, `justify` says what the answer rests on,
 //! `refine` what to look at next, and `trace` words it.
 
-mod budgets;
 mod collect;
 mod context;
 mod decide;
 mod flow_condition;
 mod justify;
+mod look;
 mod path_condition;
 mod query;
 mod refine;
+mod released;
 mod reliance;
 mod search;
 mod summary;
@@ -25,23 +26,25 @@ use std::cell::RefCell;
 use std::sync::{Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
-use checks::Check;
+use checks::{Check, Definition};
 use contrib::Necessary;
 use cranelift_entity::EntityRef;
-use findings::Finding;
-use pdg::{FunctionId, Pdg};
+use findings::{Place, Ranked};
+use pdg::{Flow, FunctionId, Pdg};
 use rayon::prelude::*;
 use solver::{Mode, Solver};
 
+pub use released::{Paths, top_down};
 use summary::Summaries;
 pub use summary::{Counts, Kind, Listed};
-pub use top_down::top_down;
+pub use top_down::search_top_down;
 
 /// What one check found.
 #[derive(Default)]
-pub struct Paths {
-    /// Sorted; one for each sink, or for each source where the check says so.
-    pub findings: Vec<Finding>,
+#[non_exhaustive]
+pub struct Found {
+    /// Sorted; one for each place and sink.
+    pub findings: Vec<Ranked>,
     /// The functions whose analysis failed or was cut short, with the reason.
     pub incomplete: Vec<(FunctionId, String)>,
     pub counts: Counts,
@@ -53,10 +56,12 @@ pub struct Paths {
 pub struct Engine<'a> {
     pdg: &'a Pdg<'a>,
     check: &'a Check,
+    definition: Definition<'a>,
+    flow: Flow,
     necessary: &'a Necessary,
     mode: Mode,
     summaries: Vec<OnceLock<Summaries>>,
-    paths: Mutex<Paths>,
+    paths: Mutex<Found>,
 }
 
 impl<'a> Engine<'a> {
@@ -69,7 +74,17 @@ impl<'a> Engine<'a> {
         progress: &(dyn Fn() + Sync),
     ) -> Engine<'a> {
         let summaries = (0..pdg.functions.len()).map(|_| OnceLock::new()).collect();
-        let engine = Engine { pdg, check, necessary, mode, summaries, paths: Mutex::default() };
+        let definition = Definition::of(check);
+        let engine = Engine {
+            pdg,
+            check,
+            definition,
+            flow: definition.flow(),
+            necessary,
+            mode,
+            summaries,
+            paths: Mutex::default(),
+        };
         let callees = |function| pdg.graph(function).sites.values().map(|site| site.callee);
         let chain = pdg::bottom_up(&pdg.order, callees, &|function| {
             if necessary.has_path_in(function) {
@@ -84,7 +99,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Reports each source-to-sink path whose condition is satisfiable.
-    pub fn find(self) -> Paths {
+    pub fn search(self) -> Found {
         let has_latent = |function: &&FunctionId| {
             self.summaries_of(**function).origins.iter().any(|it| !it.tails.is_empty())
         };
@@ -97,13 +112,13 @@ impl<'a> Engine<'a> {
         let longest = functions.into_par_iter().with_max_len(1).map(search).max();
         let mut paths = std::mem::take(&mut *self.lock());
         paths.critical_path += longest.unwrap_or_default();
-        keep_best(&mut paths.findings, self.check);
+        keep_best(&mut paths.findings);
         paths.incomplete.sort();
         paths.incomplete.dedup();
         paths
     }
 
-    fn lock(&self) -> MutexGuard<'_, Paths> {
+    fn lock(&self) -> MutexGuard<'_, Found> {
         self.paths.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
     }
 
@@ -124,7 +139,7 @@ impl<'a> Engine<'a> {
             engine: self,
             solver: &mut solver,
             scratch: &mut scratch,
-            found: Paths::default(),
+            found: Found::default(),
             spent: 0,
         };
         let failure = pdg::isolated(|| task(&mut worker)).err();
@@ -149,25 +164,23 @@ struct Worker<'e, 's> {
     engine: &'e Engine<'e>,
     solver: &'s mut Solver,
     scratch: &'s mut query::Scratch,
-    found: Paths,
+    found: Found,
     /// The size of the task's queries so far, in terms.
     spent: usize,
 }
 
 /// Keeps the most confident, shortest trace of each finding.
-fn keep_best(findings: &mut Vec<Finding>, check: &Check) {
-    fn identity<'f>(check: &Check, finding: &'f Finding) -> impl Ord + use<'f> {
-        let place = if check.rule.placed_at_source { &finding.source } else { &finding.sink };
+fn keep_best(findings: &mut Vec<Ranked>) {
+    fn identity<'f>(ranked: &'f Ranked) -> impl Ord + use<'f> {
+        let position = |place: &'f Place| (&place.file, place.line, place.column);
         // Without debug info every place in a function is the same, and the message tells them apart.
-        let unplaced = (place.line == 0).then_some((&place.function, &finding.message));
-        (&place.file, place.line, place.column, unplaced)
+        let unplaced = (ranked.place.line == 0).then_some((&ranked.place.function, &ranked.finding.message));
+        (position(&ranked.place), position(&ranked.finding.sink), unplaced)
     }
     findings.sort_by(|left, right| {
-        let key = |finding| {
-            (identity(check, finding), std::cmp::Reverse(finding.confidence), finding.trace.len(), finding)
-        };
+        let key = |it| (identity(it), std::cmp::Reverse(it.finding.confidence), it.finding.trace.len(), it);
         key(left).cmp(&key(right))
     });
-    findings.dedup_by(|later, best| identity(check, later) == identity(check, best));
+    findings.dedup_by(|later, best| identity(later) == identity(best));
     findings.sort();
 }

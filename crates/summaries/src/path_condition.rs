@@ -1,8 +1,7 @@
 //! The condition under which one path is taken.
 
-use pdg::{Cargo, FrameId, GuardId, GuardKind, Term, UseKind};
+use pdg::{FrameId, GuardId, GuardKind, Limit, Term, UseKind};
 
-use crate::budgets::GUARD_DEPTH;
 use crate::collect::is_tested;
 use crate::context::ContextId;
 use crate::decide::Leg;
@@ -54,7 +53,7 @@ impl<'e> Query<'_, 'e> {
             let is_own = origin.head.place(graph).is_some_and(|(point, _)| point.frame == FrameId::OWN);
             if is_own { &mut condition.subject } else { &mut condition.flow }
                 .push(self.scratch.terms.equals(pointer, 0));
-        } else if self.engine.check.ends.cargo == Cargo::Null {
+        } else if self.engine.flow.carries_null() {
             self.bind_to_null(top, origin.term);
         }
         let source_guard = origin.head.place(graph).map_or(GuardId::ENTRY, |(_, guard)| guard);
@@ -69,7 +68,7 @@ impl<'e> Query<'_, 'e> {
             for id in graph
                 .chain(leg.tail.guard(graph))
                 .take_while(|id| position > 0 || *id != common)
-                .take(GUARD_DEPTH)
+                .take(self.limits()[Limit::GuardDepth])
             {
                 let guard = graph.guards[id];
                 let part = match guard.kind {
@@ -108,7 +107,9 @@ impl<'e> Query<'_, 'e> {
             }
             companions = next;
         }
-        for id in graph.chain(source_guard).take_while(|id| *id != common).take(GUARD_DEPTH) {
+        for id in
+            graph.chain(source_guard).take_while(|id| *id != common).take(self.limits()[Limit::GuardDepth])
+        {
             let is_branch =
                 !matches!(graph.guards[id].kind, GuardKind::Implicit | GuardKind::Join { is_routine: true });
             let literal = self.value(top, graph.guards[id].literal);
@@ -123,7 +124,7 @@ impl<'e> Query<'_, 'e> {
             && !condition.conjuncts().contains(&Term::FALSE)
         {
             // Why a callee allocates is no part of why its caller loses the memory.
-            let is_premise = self.engine.check.ends.sinks == [UseKind::Loss];
+            let is_premise = self.engine.flow.sinks == [UseKind::Loss];
             let emits = self.emits(top, site, output);
             if is_premise { &mut condition.premise } else { &mut condition.flow }.push(emits);
         }

@@ -1,12 +1,14 @@
 //! Instantiates terms and guards of the graph, each in its calling context, as terms of one query.
 
 use cranelift_entity::EntityRef;
-use pdg::{Callers, Cause, Graph, GuardId, InputId, Node, Port, Relation, SiteId, Term, Terms, Traits};
+use pdg::{
+    Callers, Cause, Graph, GuardId, InputId, Limit, Node, Port, Relation, SiteId, Term, Terms, Traits,
+};
 use rustc_hash::FxHashMap;
 
 use crate::Engine;
-use crate::budgets::{Effort, GUARD_DEPTH, LIGHT_TERM};
 use crate::context::{ContextId, Contexts};
+use crate::look::Look;
 use crate::summary::Head;
 
 /// A variable of the query that stands for something which lf could yet find out.
@@ -57,7 +59,7 @@ pub struct Query<'q, 'e> {
     pub engine: &'e Engine<'e>,
     pub contexts: &'q mut Contexts,
     pub scratch: &'q mut Scratch,
-    pub effort: Effort,
+    pub look: Look,
 }
 
 impl<'q, 'e> Query<'q, 'e> {
@@ -65,7 +67,7 @@ impl<'q, 'e> Query<'q, 'e> {
         engine: &'e Engine<'e>,
         contexts: &'q mut Contexts,
         scratch: &'q mut Scratch,
-        effort: Effort,
+        look: Look,
     ) -> Self {
         scratch.terms.clear();
         scratch.instances.clear();
@@ -75,7 +77,11 @@ impl<'q, 'e> Query<'q, 'e> {
 
         scratch.completed.clear();
         (scratch.objects, scratch.is_solved) = (0, false);
-        Query { engine, contexts, scratch, effort }
+        Query { engine, contexts, scratch, look }
+    }
+
+    pub fn limits(&self) -> &'e pdg::Limits {
+        &self.engine.pdg.limits
     }
 
     pub fn terms(&self) -> &Terms {
@@ -88,12 +94,12 @@ impl<'q, 'e> Query<'q, 'e> {
 
     /// Whether calls are still expanded unasked. Once the query is solved none is, or its witness would not fit.
     pub fn has_room(&self) -> bool {
-        !self.scratch.is_solved && self.size() < self.effort.eager_terms
+        !self.scratch.is_solved && self.size() < self.look.eager_terms(self.limits())
     }
 
     /// Whether the query has taken in as much of the graph as it may.
     pub fn is_full(&self) -> bool {
-        self.size() > self.effort.terms
+        self.size() > self.limits()[self.look.limit()]
     }
 
     /// Instances that simplify to one term still cost their work.
@@ -165,7 +171,8 @@ impl<'q, 'e> Query<'q, 'e> {
                 .body
                 .is_some_and(|body| body.code.values[ir::ValueId::from_u32(position)].ty != ir::Type::Pointer)
         };
-        let is_free = matches!(function.callers, Callers::Root)
+        let is_free = (matches!(function.callers, Callers::Root)
+            || function.is_entry_point && self.contexts.is_entered)
             && matches!(self.graph(context).inputs[input].port, Port::Parameter(position) if is_integer(position));
         self.placeholder(Placeholder::Input(input), if is_free { Cause::Choice } else { Cause::Memory }, bits)
     }
@@ -183,7 +190,7 @@ impl<'q, 'e> Query<'q, 'e> {
         if !self.engine.necessary.contains(self.contexts.all[context].function, term) {
             return self.scratch.terms.unknown(Cause::External, bits);
         }
-        if self.enter(callee, weight <= LIGHT_TERM) {
+        if self.enter(callee, self.limits().allows(Limit::LightTerm, weight.into())) {
             return self.value(callee, inner);
         }
         let is_decidable = !terms.traits(inner).any(Traits::UNKNOWN);
@@ -216,7 +223,7 @@ impl<'q, 'e> Query<'q, 'e> {
     /// Adds the guard's literals, up to the first that is false.
     pub fn add_literals(&mut self, context: ContextId, guard: GuardId, literals: &mut Vec<Term>) {
         let graph = self.graph(context);
-        for guard in graph.chain(guard).take(GUARD_DEPTH) {
+        for guard in self.limits().take(Limit::GuardDepth, graph.chain(guard)) {
             if literals.last() == Some(&Term::FALSE) || self.is_full() {
                 return;
             }
@@ -230,7 +237,7 @@ impl<'q, 'e> Query<'q, 'e> {
         let graph = self.graph(context);
         let mut condition = Term::TRUE;
         let mut missing = Vec::new();
-        for guard in graph.chain(guard).take(GUARD_DEPTH) {
+        for guard in self.limits().take(Limit::GuardDepth, graph.chain(guard)) {
             if let Some(known) = self.scratch.guards.get(&(context, guard)) {
                 condition = *known;
                 break;

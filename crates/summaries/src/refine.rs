@@ -1,10 +1,9 @@
 //! What a witness calls for before it is believed: callees to expand, and facts about unknown pointers.
 
-use pdg::{Callers, Cargo, Cause, FrameId, GuardId, Node, Port, Term, Terms, UseId};
+use pdg::{Callers, Cause, FrameId, GuardId, Limit, Node, Port, Term, Terms, UseId};
 use rustc_hash::FxHashSet;
 use solver::{Answer, Witness};
 
-use crate::budgets::{ALIAS_RETRIES, WAYSIDE_TERM};
 use crate::collect::is_tested;
 use crate::context::ContextId;
 use crate::decide::Leg;
@@ -21,7 +20,8 @@ impl Query<'_, '_> {
         condition: &mut Condition,
         mut solve: impl FnMut(&Terms, &[Term]) -> Answer,
     ) -> Witness {
-        for _ in 0..if self.engine.check.ends.cargo == Cargo::State { ALIAS_RETRIES } else { 0 } {
+        let is_state = self.engine.flow.carries_state();
+        for retry in (1..).take_while(|_| is_state) {
             let justifier =
                 Justifier { terms: self.terms(), witness: &witness, branches: FxHashSet::default() };
             let needs = justifier.justify(&Justification::default(), &condition.flow).variables;
@@ -30,7 +30,7 @@ impl Query<'_, '_> {
                 .filter(|need| self.equates_pointers(need, &witness))
                 .map(|need| need.test)
                 .collect();
-            if aliases.is_empty() {
+            if aliases.is_empty() || !self.limits().allows(Limit::AliasRetries, retry) {
                 break;
             }
             let before = condition.wayside.len();
@@ -85,18 +85,18 @@ impl Query<'_, '_> {
 
     /// Opens the calls that the part rests on, and tells whether there were any.
     pub fn open_calls(&mut self, part: &Justification, is_own: bool, round: u32) -> bool {
-        let has_room = self.size() < self.effort.expanded_terms;
+        let has_room = self.size() < self.limits()[self.look.limit()] / 2;
         let mut any = false;
         for Need { variable, .. } in &part.variables {
             let context = match self.scratch.placeholders.get(variable) {
                 Some(&Placeholder::Flow(context)) if has_room || is_own => context,
                 Some(&Placeholder::Value { context, weight, is_decidable }) if has_room => {
-                    // A call that is open in part would else disagree with itself.
+                    // Of `ok = get(&p)`, both results are expanded or neither: a free `ok` would not go with `p`.
                     let is_worthwhile = is_decidable
                         || self.contexts.all[context].is_open
                         || match is_own {
                             true => round < 3,
-                            false => round == 0 && weight <= WAYSIDE_TERM,
+                            false => round == 0 && self.limits().allows(Limit::PassedTerm, weight.into()),
                         };
                     if !is_worthwhile {
                         continue;
@@ -108,7 +108,7 @@ impl Query<'_, '_> {
             self.contexts.all[context].is_open = true;
             any = true;
         }
-        any && self.size() < self.effort.terms
+        any && !self.is_full()
     }
 
     /// The unknown pointers that the part needs to be null.
@@ -188,7 +188,8 @@ impl Query<'_, '_> {
     pub fn is_open_input(&self, variable: Term, is_settled: bool) -> bool {
         let outermost = &self.engine.pdg.functions[self.contexts.all[self.contexts.outermost].function];
         !is_settled
-            && matches!(outermost.callers, Callers::Known(_))
+            && !self.contexts.is_entered
+            && (matches!(outermost.callers, Callers::Known(_)) || outermost.is_entry_point)
             && matches!(self.scratch.placeholders.get(&variable), Some(Placeholder::Input(_)))
     }
 }

@@ -2,10 +2,11 @@
 
 use checks::Assumptions;
 
-use pdg::{Cargo, Cause, Node, Relation, Term};
+use pdg::{Cargo, Cause, Node, Relation, SiteId, Term};
 use solver::Witness;
 
-use crate::budgets::SKETCH;
+use crate::context::ContextId;
+use crate::look::Look;
 
 use crate::decide::Verdict;
 use crate::justify::{Justification, Need, is_zero_test};
@@ -38,18 +39,33 @@ impl Query<'_, '_> {
         let is_from_loop =
             |need: &Need| matches!(self.terms().node(need.variable), Node::Unknown(Cause::Loop, _));
         if verdict.subject.variables.iter().any(is_from_loop) {
-            match self.engine.check.ends.cargo {
+            match self.engine.flow.cargo {
                 Cargo::Null => reliance.rests_on_counter = true,
                 // The pointer that is freed may be null after the loop, and then there is no object.
                 Cargo::State | Cargo::Taint => reliance.shared += 1,
             }
         }
         let nulls = self.unknown_nulls(&verdict.flow, witness);
-        reliance.rests_on_defence = !(hopeful && self.effort == SKETCH)
+        reliance.rests_on_defence = !(hopeful && self.look == Look::Sketch)
             && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
                 self.is_callee_parameter(context, term) && !(hopeful && self.is_open_input(variable, false))
             });
         reliance
+    }
+
+    /// The variables that the fault's own condition needs, and that are no free choices.
+    pub fn assumed_variables(&self, verdict: &Verdict) -> Vec<Term> {
+        let Some(witness) = &verdict.witness else { return Vec::new() };
+        let parts = [(&verdict.flow, true), (&verdict.reach, false)];
+        let needs = parts
+            .map(|(part, is_flow)| self.assumed(part, witness, is_flow, false, &mut Reliance::default()));
+        needs.iter().flatten().map(|need| need.variable).collect()
+    }
+
+    /// Whether the variable stands for a result of this very call.
+    pub fn is_unexpanded(&self, variable: Term, caller: ContextId, site: SiteId) -> bool {
+        matches!(self.scratch.placeholders.get(&variable), Some(Placeholder::Value { context, .. })
+            if self.contexts.all[*context].caller == Some((caller, site)))
     }
 
     /// Whether the reporting function itself decides by the variable. A pointer from a call that is not
@@ -79,7 +95,7 @@ impl Query<'_, '_> {
             let is_left_out = matches!(placeholder, Some(Placeholder::Flow(_) | Placeholder::Value { .. }))
                 || cause == Cause::Budget;
             let may_be_decided = !matches!(placeholder, Some(Placeholder::Value { is_decidable: false, .. }));
-            if hopeful && self.effort == SKETCH && is_left_out && may_be_decided {
+            if hopeful && self.look == Look::Sketch && is_left_out && may_be_decided {
                 continue;
             }
             reliance.is_approximate |= is_flow && (cause == Cause::Budget || is_flow_unexpanded);
@@ -107,7 +123,7 @@ impl Query<'_, '_> {
         let is_variable = |term: Term| terms.value_of(term).is_none();
         matches!(terms.node(need.test), Node::Compare(Relation::Equal, left, right)
             if terms.bits(left) == self.engine.pdg.pointer_bits && (is_variable(right) || self.is_object(right)))
-            && self.engine.check.ends.cargo == Cargo::State
+            && self.engine.flow.carries_state()
             && witness.value(terms, need.test) == 1
     }
 

@@ -1,18 +1,15 @@
 //! Joins summaries into paths. From an origin it walks down to the sinks, and takes each feasible path up
 //! through the callers until it no longer depends on inputs or reaches a root.
 
-use findings::{Confidence, Finding};
-use pdg::{At, Callers, FunctionId, OutputId, Point};
+use findings::{Confidence, Ranked};
+use pdg::{At, Callers, FunctionId, Limit, OutputId, Point};
 use rustc_hash::FxHashMap;
 
 use crate::Worker;
-use crate::budgets::{
-    CALLERS_PER_DECIDED_PATH, CALLERS_PER_PATH, Effort, PATH_DEPTH, PATHS_PER_ORIGIN, PATHS_PER_SINK,
-    SEARCH_TERMS, SKETCH, THOROUGH,
-};
 use crate::collect::is_tested;
 use crate::context::{ContextId, Contexts};
 use crate::decide::{Leg, Path, Verdict};
+use crate::look::Look;
 use crate::query::Query;
 use crate::summary::{Head, Summary, Tail};
 use crate::trace::Story;
@@ -20,17 +17,17 @@ use crate::trace::Story;
 /// An instruction of a function.
 type Instruction = (FunctionId, At);
 
-/// What tells one finding from another: where it is placed, and for a call's allocations, which output.
+/// What tells one finding from another: its place and sink, and for a call's allocations, which output.
 type Identity = (Vec<Instruction>, Option<OutputId>);
 
 /// The walks down from the origins of one function.
 #[derive(Default)]
 struct Descent {
     /// Of the current origin.
-    paths_left: u32,
+    paths_left: usize,
     is_cut: bool,
     /// For each finding so far, its best confidence and how many feasible paths it has.
-    reported: FxHashMap<Identity, (Confidence, u32)>,
+    reported: FxHashMap<Identity, (Confidence, usize)>,
 }
 
 impl<'e> Worker<'e, '_> {
@@ -44,7 +41,7 @@ impl<'e> Worker<'e, '_> {
         // A result is the likeliest to have evidence behind it, so it gets to a sink first.
         origins.sort_by_key(|origin| !matches!(origin.head, Head::Call(_, output) if output.as_u32() == 0));
         for origin in origins {
-            descent.paths_left = PATHS_PER_ORIGIN;
+            descent.paths_left = self.engine.pdg.limits[Limit::PathsPerOrigin];
             self.descend(&Path::new(Contexts::new(function)), ContextId::FIRST, origin, &mut descent);
         }
         if descent.is_cut {
@@ -68,33 +65,39 @@ impl<'e> Worker<'e, '_> {
             return (stack(first, point).collect(), output);
         }
         let mut outward = path.legs.iter().rev().flat_map(|leg| stack(leg, leg.tail.point(graph(leg))));
-        (
-            Vec::from_iter(outward.find(|(function, at)| {
-                pdg.functions[*function].body.is_some_and(|body| !body.is_system(*at))
-            })),
-            None,
-        )
+        let is_users = |(function, at): &Instruction| {
+            pdg.functions[*function].body.is_some_and(|body| !body.is_system(*at))
+        };
+        let sink = outward.find(is_users);
+        let origin = first.summary.head.place(graph(first)).and_then(|(point, _)| stack(first, point).last());
+        let giver = origin.filter(|(function, at)| {
+            pdg.functions[*function].body.is_some_and(|body| body.call_at(*at).is_some())
+        });
+        let taker = stack(first, first.tail.point(graph(first))).last();
+        (sink.into_iter().chain(giver.or(taker)).collect(), None)
     }
 
     fn try_path(&mut self, mut path: Path<'e>, descent: &mut Descent) {
         let identity = self.identity(&path);
         let earlier = descent.reported.get(&identity).copied();
-        if earlier.is_some_and(|(best, paths)| best == Confidence::High || paths >= PATHS_PER_SINK) {
+        if earlier.is_some_and(|(best, paths)| {
+            best == Confidence::High || !self.engine.pdg.limits.allows(Limit::PathsPerSink, paths + 1)
+        }) {
             return;
         }
         descent.paths_left -= 1;
-        let Some(sketch) = self.decide(&mut path, SKETCH) else { return };
-        let story = self.story(&mut path, &sketch, SKETCH);
-        let best = if sketch.witness.is_some() { story.rank(true).confidence } else { Confidence::High };
+        let Some(sketch) = self.decide(&mut path, Look::Sketch) else { return };
+        let story = self.story(&mut path, &sketch, Look::Sketch);
+        let best = if sketch.witness.is_some() { story.rank(true).level } else { Some(Confidence::High) };
+        let Some(best) = best else { return };
         let finding = match earlier {
             Some((earlier, _)) if best <= earlier => None,
-            _ if best == Confidence::Low => Some(story.doubtful_finding()),
-            _ => self.ascend(path, None, &mut { CALLERS_PER_PATH }),
+            _ if best == Confidence::Low => story.doubtful_finding(),
+            _ => self.ascend(path, None, &mut { self.engine.pdg.limits[Limit::CallersPerPath] }),
         };
         if finding.is_some() || earlier.is_some_and(|(earlier, _)| best <= earlier) {
             let (best, paths) = descent.reported.entry(identity).or_insert((Confidence::Low, 0));
-            (*best, *paths) =
-                (finding.as_ref().map_or(*best, |finding| finding.confidence.max(*best)), *paths + 1);
+            (*best, *paths) = (level(&finding).map_or(*best, |level| level.max(*best)), *paths + 1);
         }
         self.found.findings.extend(finding);
     }
@@ -112,7 +115,10 @@ impl<'e> Worker<'e, '_> {
         // The nearest sinks come first, in case the budget does not last.
         tails.sort_by_key(|tail| matches!(tail, Tail::Call(..)));
         for tail in tails {
-            if descent.paths_left == 0 || self.spent > SEARCH_TERMS || above.legs.len() == PATH_DEPTH {
+            if !pdg.limits.counts(Limit::PathsPerOrigin, descent.paths_left > 0)
+                || !pdg.limits.allows(Limit::SearchTerms, self.spent)
+                || !pdg.limits.allows(Limit::PathDepth, above.legs.len() + 1)
+            {
                 descent.is_cut = true;
                 return;
             }
@@ -142,67 +148,71 @@ impl<'e> Worker<'e, '_> {
     fn ascend(
         &mut self,
         mut path: Path<'e>,
-        mut decided: Option<Finding>,
-        callers_left: &mut u32,
-    ) -> Option<Finding> {
+        mut decided: Option<Ranked>,
+        callers_left: &mut usize,
+    ) -> Option<Ranked> {
         let pdg = self.engine.pdg;
-        let verdict = self.decide(&mut path, THOROUGH)?;
-        let Callers::Known(sites) =
-            &pdg.functions[path.contexts.all[path.contexts.outermost].function].callers
-        else {
-            return decided.or_else(|| Some(self.story(&mut path, &verdict, THOROUGH).finding()));
-        };
-        let best = match &decided {
-            Some(finding) => finding.confidence,
+        let verdict = self.decide(&mut path, Look::Thorough)?;
+        let outermost = &pdg.functions[path.contexts.all[path.contexts.outermost].function];
+        if !matches!(outermost.callers, Callers::Known(_)) && !outermost.is_entry_point {
+            return decided.or_else(|| self.story(&mut path, &verdict, Look::Thorough).finding());
+        }
+        let best = match level(&decided) {
+            Some(level) => level,
             None => {
-                let story = self.story(&mut path, &verdict, THOROUGH);
-                let best = story.rank(true).confidence;
+                let story = self.story(&mut path, &verdict, Look::Thorough);
+                let best = story.rank(true).level?;
                 if best == Confidence::Low {
-                    return Some(story.doubtful_finding());
+                    return story.doubtful_finding();
                 }
-                decided = (!story.awaits_callers()).then(|| story.finding());
+                decided = if story.awaits_callers() { None } else { story.finding() };
                 best
             }
         };
         if decided.is_some() {
-            *callers_left = (*callers_left).min(CALLERS_PER_DECIDED_PATH);
+            *callers_left = (*callers_left).min(pdg.limits[Limit::CallersPerDecidedPath]);
         }
-        let mut found: Option<Finding> = None;
-        for &(caller, site) in sites {
-            if *callers_left == 0 || self.spent > SEARCH_TERMS {
+        let mut found: Option<Ranked> = None;
+        if outermost.is_entry_point {
+            let mut entered = path.clone();
+            entered.contexts.is_entered = true;
+            found = decided.clone().or_else(|| self.settle(entered));
+        }
+        for &(caller, site) in outermost.callers.sites() {
+            if level(&found) >= Some(best.min(Confidence::Medium)) {
+                break;
+            }
+            let limit = if decided.is_some() { Limit::CallersPerDecidedPath } else { Limit::CallersPerPath };
+            if !pdg.limits.counts(limit, *callers_left > 0)
+                || !pdg.limits.allows(Limit::SearchTerms, self.spent)
+            {
                 return found.or(decided).or_else(|| self.settle(path));
             }
             *callers_left -= 1;
             let mut outer = path.clone();
             outer.contexts.add_caller(pdg, caller, site);
             let finding = self.ascend(outer, decided.clone(), callers_left);
-            let confidence = |finding: &Option<Finding>| finding.as_ref().map(|finding| finding.confidence);
-            if confidence(&finding) > confidence(&found) {
+            if level(&finding) > level(&found) {
                 found = finding;
-            }
-            if confidence(&found) >= Some(best.min(Confidence::Medium)) {
-                break;
             }
         }
         found
     }
 
     /// The finding as it stands when no more callers are tried.
-    fn settle(&mut self, mut path: Path<'e>) -> Option<Finding> {
+    fn settle(&mut self, mut path: Path<'e>) -> Option<Ranked> {
         path.is_settled = true;
-        let verdict = self.decide(&mut path, THOROUGH)?;
-        Some(self.story(&mut path, &verdict, THOROUGH).finding())
+        let verdict = self.decide(&mut path, Look::Thorough)?;
+        self.story(&mut path, &verdict, Look::Thorough).finding()
     }
 
     /// The path as the last query decided it.
-    fn story<'q>(
-        &'q mut self,
-        path: &'q mut Path<'e>,
-        verdict: &'q Verdict,
-        effort: Effort,
-    ) -> Story<'q, 'e> {
-        let query =
-            Query { engine: self.engine, contexts: &mut path.contexts, scratch: self.scratch, effort };
+    fn story<'q>(&'q mut self, path: &'q mut Path<'e>, verdict: &'q Verdict, look: Look) -> Story<'q, 'e> {
+        let query = Query { engine: self.engine, contexts: &mut path.contexts, scratch: self.scratch, look };
         Story::new(query, &path.legs, verdict)
     }
+}
+
+fn level(ranked: &Option<Ranked>) -> Option<Confidence> {
+    ranked.as_ref().map(|ranked| ranked.finding.confidence)
 }

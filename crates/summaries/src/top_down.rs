@@ -4,13 +4,13 @@
 //! input that it entered the function by, or with none if it comes from a source. A callee's summary edges are
 //! found when a fact first enters it. No guard is solved, so a sink is reported if any flow leads to it.
 
-use checks::{Check, Sink, Source};
-use findings::{Confidence, Finding, Step};
+use checks::{Check, Definition, Sink, Source};
+use findings::{Confidence, Finding, Ranked, Step};
 use pdg::{Edge, FunctionId, InputId, MarkId, OutputId, Pdg, SiteId, Term, UseId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::trace::place;
-use crate::{Paths, keep_best};
+use crate::{Found, keep_best};
 
 /// A function, with the input that the cargo entered it by.
 type Entry = (FunctionId, Option<InputId>);
@@ -25,7 +25,7 @@ struct Tabulation<'a> {
     summary_edges: FxHashMap<Entry, Vec<OutputId>>,
 }
 
-pub fn top_down(pdg: &Pdg, check: &Check) -> Paths {
+pub fn search_top_down(pdg: &Pdg, check: &Check) -> Found {
     let mut table = Tabulation {
         pdg,
         seen: Default::default(),
@@ -33,28 +33,29 @@ pub fn top_down(pdg: &Pdg, check: &Check) -> Paths {
         incoming: Default::default(),
         summary_edges: Default::default(),
     };
-    let mut paths = Paths::default();
+    let flow = Definition::of(check).flow();
+    let mut paths = Found::default();
     let mut reported = FxHashSet::default();
     for &function in pdg.order.iter().rev() {
-        for (id, mark) in pdg.graph(function).marks.iter().filter(|(_, mark)| check.ends.is_source(mark)) {
+        for (id, mark) in pdg.graph(function).marks.iter().filter(|(_, mark)| flow.is_source(mark)) {
             table.propagate((function, None), mark.term, (function, id));
         }
         while let Some((entry, term, origin)) = table.pending.pop() {
-            for edge in check.ends.edges(pdg.graph(entry.0), term) {
+            for edge in flow.edges(pdg.graph(entry.0), term) {
                 match edge {
                     Edge::Operand(user) => table.propagate(entry, user, origin),
                     Edge::Actual(site, input) => table.enter(entry, site, input, origin),
                     Edge::Output(output) => table.leave(entry, output, origin),
-                    Edge::Use(used) if reported.insert((entry.0, used)) => {
-                        paths.findings.extend(finding(pdg, check, origin, entry.0, used))
-                    }
+                    Edge::Use(used) if reported.insert((entry.0, used)) => paths.findings.extend(
+                        finding(pdg, check, origin, entry.0, used).map(|it| Ranked::new(it, &check.rule)),
+                    ),
                     Edge::Use(_) => {}
                 }
             }
         }
     }
     paths.counts.transfer = table.summary_edges.values().map(|outputs| outputs.len() as u64).sum();
-    keep_best(&mut paths.findings, check);
+    keep_best(&mut paths.findings);
     paths
 }
 
@@ -117,7 +118,10 @@ fn finding(pdg: &Pdg, check: &Check, origin: Origin, function: FunctionId, used:
         is_called: false,
         function: to.function.clone(),
     };
-    let steps = [(from.clone(), source.step()), (to.clone(), (check.sink_step)(&sink))];
+    let steps = [
+        (from.clone(), (Definition::of(check).source_step)(&source)),
+        (to.clone(), (check.sink_step)(&sink)),
+    ];
     Some(Finding {
         check: check.rule.name,
         confidence: Confidence::Medium,

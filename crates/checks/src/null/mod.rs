@@ -4,15 +4,18 @@ pub mod null_deref;
 pub mod unchecked_result;
 
 use executor::{Event, Ghosts, Observer, Operand};
-use pdg::{Cause, MarkKind, Node, Term, Traits, UseKind};
+use pdg::{Cause, Limit, MarkKind, Node, PropertyId, Term, Traits, UseKind};
 
-/// How many tests of one pointer are sources, and among how many recent tests they are counted.
-const TESTS_PER_POINTER: usize = 2;
+/// Among how many recent tests those of one pointer are counted.
 const RECENT_TESTS: usize = 64;
 
 pub struct Null;
 
 impl Observer for Null {
+    fn id(&self) -> PropertyId {
+        PropertyId::default()
+    }
+
     fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts) {
         match *event {
             Event::Trust { pointer, when } => require_non_null(ghosts, pointer, when),
@@ -63,7 +66,7 @@ fn note_test(ghosts: &mut Ghosts, pointer: Term, is_null: Term, is_made_by_body:
     if (ghosts.is_in_own_body() || is_looked_up)
         && !ghosts.is_trial()
         && ghosts.terms().value_of(pointer).is_none()
-        && ghosts.labels_on(pointer, RECENT_TESTS) < TESTS_PER_POINTER
+        && ghosts.limits().allows(Limit::TestsPerPointer, ghosts.labels_on(pointer, RECENT_TESTS) + 1)
         && !ghosts.is_used_already(pointer)
     {
         ghosts.label(MarkKind::Tested, pointer, is_null);

@@ -1,12 +1,16 @@
 //! The result of a library call that may fail is used without a test.
 
+use findings::Confidence::Medium;
 use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
+use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, OVER_BUDGET, RankingRule};
 use crate::wording::quoted;
-use crate::{Check, Evidence, Rank, Sink};
+use crate::{Check, Definition, Sink, released};
 
-pub static CHECK: Check = Check {
+pub static DEFINITION: Definition = Definition { blames_call: true, ..Definition::new(&CHECK, RULES) };
+
+static CHECK: Check = Check {
     rule: Rule {
         name: "unchecked-result",
         summary: "The result of a library call that may return null is used without a test.",
@@ -17,20 +21,22 @@ pub static CHECK: Check = Check {
     },
     ends: Ends { sources: &[MarkKind::Failure], sinks: &[UseKind::Dereference], cargo: Cargo::Null },
     cargo_name: "the null pointer",
-    rank,
+    rank: |evidence| released::rank(&DEFINITION, evidence),
     message: |source, sink| {
         format!("the result of {} may be null and {}", quoted(&source.callee, "a call"), sink.action())
     },
     sink_step: Sink::null_step,
 };
 
-/// That the call fails is the check's premise, so it is no reason for doubt.
-fn rank(evidence: &Evidence) -> Rank {
-    evidence.plain_rank().unwrap_or_else(|| {
-        if evidence.source_is_library {
-            Rank::on_unknown_state()
-        } else {
-            Rank::medium("The call is documented to fail, and no test rules that out on this path.")
-        }
-    })
-}
+const RULES: &[RankingRule] = &[
+    OVER_BUDGET,
+    NEEDS_NULL_ARGUMENT,
+    COUNTED_LOOP,
+    DECIDED,
+    RankingRule::new(
+        "documented-failure",
+        Medium,
+        "The call is documented to fail, and no test rules that out on this path.",
+        |path| !path.source_is_library,
+    ),
+];

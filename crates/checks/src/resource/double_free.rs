@@ -3,10 +3,14 @@
 use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
+use super::ranking::AFTER_RELEASE;
 use crate::wording::quoted;
-use crate::{Check, Sink, Source};
+use crate::{Check, Definition, Sink, Source, released};
 
-pub static CHECK: Check = Check {
+pub static DEFINITION: Definition =
+    Definition { sources_of: Some(super::MEMORY), ..Definition::new(&CHECK, AFTER_RELEASE) };
+
+static CHECK: Check = Check {
     rule: Rule {
         name: "double-free",
         summary: "Memory is freed twice.",
@@ -17,7 +21,7 @@ pub static CHECK: Check = Check {
     },
     ends: Ends { sources: &[MarkKind::Freed], sinks: &[UseKind::Release], cargo: Cargo::State },
     cargo_name: "the freed memory",
-    rank: |evidence| evidence.rank_after_free(),
+    rank: |evidence| released::rank(&DEFINITION, evidence),
     message,
     sink_step: |sink| format!("{} is freed again", quoted(&sink.name, "the memory")),
 };

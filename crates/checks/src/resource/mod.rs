@@ -3,14 +3,17 @@
 
 pub mod double_free;
 pub mod memory_leak;
+mod ranking;
 pub mod use_after_free;
 mod views;
 
 use executor::{ACQUIRED, Event, Ghosts, Kind, Observer, Operand, RELEASED, Target};
-use pdg::{MarkKind, Node, Slot, Term, UseKind};
+use pdg::{MarkKind, Node, PropertyId, Slot, Term, UseKind};
 use rustc_hash::FxHashSet;
 
 use views::Views;
+
+const MEMORY: PropertyId = PropertyId(1);
 
 #[derive(Default)]
 pub struct Resource {
@@ -21,6 +24,10 @@ pub struct Resource {
 }
 
 impl Observer for Resource {
+    fn id(&self) -> PropertyId {
+        MEMORY
+    }
+
     fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts) {
         match *event {
             Event::Allocate { object, when, .. } => acquire(ghosts, object, when),

@@ -3,10 +3,14 @@
 use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
+use super::ranking::AFTER_RELEASE;
 use crate::wording::quoted;
-use crate::{Check, Sink, Source};
+use crate::{Check, Definition, Sink, Source, released};
 
-pub static CHECK: Check = Check {
+pub static DEFINITION: Definition =
+    Definition { sources_of: Some(super::MEMORY), ..Definition::new(&CHECK, AFTER_RELEASE) };
+
+static CHECK: Check = Check {
     rule: Rule {
         name: "use-after-free",
         summary: "Memory is read or written after it is freed.",
@@ -17,7 +21,7 @@ pub static CHECK: Check = Check {
     },
     ends: Ends { sources: &[MarkKind::Freed], sinks: &[UseKind::Access], cargo: Cargo::State },
     cargo_name: "the freed memory",
-    rank: |evidence| evidence.rank_after_free(),
+    rank: |evidence| released::rank(&DEFINITION, evidence),
     message,
     sink_step: |sink| {
         format!("{} points to freed memory and {}", quoted(&sink.name, "the pointer"), sink.action())

@@ -2,11 +2,8 @@
 //! released. Those of any other container share the fate of the object that holds it.
 
 use executor::{Ghosts, Kind};
-use pdg::{Slot, Term};
+use pdg::{Limit, Slot, Term};
 use rustc_hash::FxHashMap;
-
-/// The views that the end of one container makes dangle.
-const VIEWS_PER_OWNER: usize = 8;
 
 /// By the base and offset of a container, the objects that stand for its contents.
 #[derive(Default)]
@@ -28,7 +25,7 @@ impl Views {
         let [place] = ghosts.targets(owner)[..] else { return };
         let Some(views) = self.0.get(&(place.base, place.offset)) else { return };
         let released = super::released_here(ghosts);
-        for &view in views.iter().rev().take(VIEWS_PER_OWNER) {
+        for &view in ghosts.limits().take(Limit::ViewsPerOwner, views.iter().rev()) {
             ghosts.store(view, Slot::State, released, Term::TRUE);
         }
     }

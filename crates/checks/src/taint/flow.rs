@@ -3,7 +3,7 @@
 use executor::{Event, Ghosts, Invocation, Observer, Operand, Target};
 use ir::{Comparison, Type};
 use models::{Model, Primitive, Returns};
-use pdg::{MarkKind, Node, Slot, Term, Traits, UseKind};
+use pdg::{MarkKind, Node, PropertyId, Slot, Term, Traits, UseKind};
 
 /// A tainted size counts as bounded up to here, where the size of the destination is not known.
 const BOUNDED_SIZE: u64 = 1 << 20;
@@ -15,6 +15,10 @@ pub struct Taint {
 }
 
 impl Observer for Taint {
+    fn id(&self) -> PropertyId {
+        PropertyId(2)
+    }
+
     fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts) {
         match *event {
             Event::Load { targets, ty, ref mut value }

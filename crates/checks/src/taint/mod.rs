@@ -2,15 +2,20 @@
 
 mod flow;
 
+use findings::Confidence::Medium;
 use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
+use crate::Watch;
+use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, OVER_BUDGET, RankingRule};
 use crate::wording::quoted;
-use crate::{Check, Evidence, Rank, Sink, Source};
+use crate::{Check, Definition, Sink, Source, released};
 
 pub use flow::Taint;
 
-pub static CHECK: Check = Check {
+pub static DEFINITION: Definition = Definition { watch: &Watch::TAINT, ..Definition::new(&CHECK, RULES) };
+
+static CHECK: Check = Check {
     rule: Rule {
         name: "taint",
         summary: "Data from outside the program decides a command, a format string or the size of a copy.",
@@ -25,7 +30,7 @@ pub static CHECK: Check = Check {
         cargo: Cargo::Taint,
     },
     cargo_name: "the outside data",
-    rank,
+    rank: |evidence| released::rank(&DEFINITION, evidence),
     message,
     sink_step: |sink| format!("{} {}", quoted(&sink.name, "the data"), role(sink)),
 };
@@ -43,9 +48,16 @@ fn message(source: &Source, sink: &Sink) -> String {
     format!("data from {} {}", quoted(&source.callee, "the program's arguments"), role(sink))
 }
 
-/// Whoever supplies the data also steers the branches that depend on it.
-fn rank(evidence: &Evidence) -> Rank {
-    evidence
-        .plain_rank()
-        .unwrap_or_else(|| Rank::medium("The data gets there on a path that depends on unknown state."))
-}
+const RULES: &[RankingRule] = &[
+    OVER_BUDGET,
+    NEEDS_NULL_ARGUMENT,
+    COUNTED_LOOP,
+    DECIDED,
+    // Whoever supplies the data also steers the branches that depend on it.
+    RankingRule::new(
+        "reaches-sink",
+        Medium,
+        "The data gets there on a path that depends on unknown state.",
+        |_| true,
+    ),
+];

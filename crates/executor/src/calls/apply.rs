@@ -1,16 +1,15 @@
 //! A call of a function that is built already: binds its connectors to the caller's memory.
 
 use cranelift_entity::EntityRef;
-use pdg::{Actual, Cause, FunctionId, GuardKind, Node, OutputId, Port, Site, Slot, Term, Traits};
+use pdg::{Actual, Cause, FunctionId, GuardKind, Limit, Node, OutputId, Port, Site, Slot, Term, Traits};
 use smallvec::SmallVec;
 
 use super::Invocation;
-use crate::budgets::{EXACT_ROUNDS, EXPANDED_COST};
 use crate::class::Class;
 use crate::heap::Values;
 use crate::heap::memory::{Cell, Forgetting, Version};
 use crate::heap::pointers::{Target, Targets};
-use crate::heap::sites::{Binding, is_copyable};
+use crate::heap::sites::Binding;
 use crate::interface::Interface;
 use crate::observe::Event;
 use crate::run::{Executor, Outcome, Repeat};
@@ -25,7 +24,7 @@ impl<'a> Executor<'a> {
         let actuals = self.actual_inputs(callee, invocation);
         let is_aliased = self.has_aliased_connectors(callee, &actuals);
         let sensitive = callee.sensitive.iter().map(|input| actuals[input.index()]);
-        let is_light = callee.cost <= EXPANDED_COST;
+        let is_light = self.heap.limits.allows(Limit::ExpandedCost, callee.cost as usize);
         if is_light
             && self.can_expand(id)
             && self.can_afford(callee.cost)
@@ -95,7 +94,7 @@ impl<'a> Executor<'a> {
     /// Whether the value would settle a loop, an index or a call target of the callee.
     fn is_informative(&mut self, callee: &Interface, actual: Term) -> bool {
         match self.heap.terms.value_of(actual) {
-            Some(value) => value <= EXACT_ROUNDS,
+            Some(value) => value <= self.heap.limits[Limit::ExactRounds] as u64,
             None => {
                 self.heap.is_concrete(actual)
                     && (callee.compares_constants || !self.is_string_literal(actual))
@@ -289,7 +288,9 @@ impl<'a> Executor<'a> {
             class.pointer || matches!(port, Port::Memory(Slot::State(_))) || self.world.follows_integers;
         let callee = &self.world.program.symbols.functions[self.heap.sites.all[binding.site].0.callee];
         let passes_input = binding.callee.graph.terms.traits(value).any(Traits::INPUT);
-        if is_copyable(binding.callee, value) && (!is_followed || !passes_input || callee.in_system_header) {
+        if self.heap.is_copyable(binding.callee, value)
+            && (!is_followed || !passes_input || callee.in_system_header)
+        {
             return self.heap.at_site(binding, value);
         }
         self.heap.refer(binding, Node::Result(binding.site, output), value)

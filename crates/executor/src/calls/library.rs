@@ -191,7 +191,8 @@ impl Executor<'_> {
 
     fn model_result(&mut self, model: &Model, call: &Invocation) -> Option<Term> {
         let cause = if model.allocates { Cause::Failure } else { Cause::External };
-        let succeeds = if model.may_return_null { self.heap.terms.unknown(cause, 1) } else { Term::TRUE };
+        let may_fail = model.may_return_null && !(model.allocates && self.world.allocations_succeed);
+        let succeeds = if may_fail { self.heap.terms.unknown(cause, 1) } else { Term::TRUE };
         if let Some(position) = model.allocates_into.filter(|_| model.allocates) {
             return self.allocate_into(model, call, call.term(position)?);
         }

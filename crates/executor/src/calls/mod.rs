@@ -6,10 +6,9 @@ mod runtime;
 
 use cranelift_entity::EntityRef;
 use ir::{BlockId, Callee, Op, Type, ValueId};
-use pdg::{Cause, Frame, FunctionId, GuardKind, MarkKind, Node, Term};
+use pdg::{Cause, Frame, FunctionId, GuardKind, Limit, MarkKind, Node, Term};
 use smallvec::SmallVec;
 
-use crate::budgets::{EXPANDED_DEPTH, EXPANDED_SIZE, SMALL_CYCLE};
 use crate::class::Class;
 use crate::control::Walk;
 use crate::control::loops::Nest;
@@ -250,7 +249,9 @@ impl<'a> Executor<'a> {
         let walks_known_data =
             invocation.pointers().any(|(_, argument)| self.heap.is_concrete(argument.term));
         let most_rounds = if walks_known_data { 4 } else { 2 };
-        if program.calls.cycle_size(callee) <= SMALL_CYCLE && rounds < most_rounds && self.can_expand(callee)
+        if program.calls.cycle_size(callee) <= self.heap.limits[Limit::SmallCycle]
+            && rounds < most_rounds
+            && self.can_expand(callee)
         {
             return self.expand(callee, invocation);
         }
@@ -261,8 +262,8 @@ impl<'a> Executor<'a> {
     pub(crate) fn can_expand(&self, callee: FunctionId) -> bool {
         self.world.program.symbols.functions[callee].body.is_some_and(|body| {
             let size = body.code.values.len() as u32;
-            size <= EXPANDED_SIZE
-                && self.stack.len() < EXPANDED_DEPTH
+            self.heap.limits.allows(Limit::ExpandedSize, size as usize)
+                && self.heap.limits.allows(Limit::ExpandedDepth, self.stack.len() + 1)
                 && !self.heap.in_trial
                 && self.can_afford(3 * u64::from(size))
         })

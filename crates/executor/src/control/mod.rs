@@ -95,7 +95,7 @@ impl<'a> Executor<'a> {
     }
 
     fn step_to(&mut self, walk: &Walk, at: At) {
-        self.heap.point = pdg::Point { frame: walk.frame, at, order: self.heap.point.order + 1 };
+        self.heap.move_to(pdg::Point { frame: walk.frame, at, order: self.heap.point.order + 1 });
     }
 
     pub(crate) fn run_block(&mut self, walk: &mut Walk, id: BlockId) {

@@ -3,11 +3,10 @@
 
 use cranelift_entity::EntityRef;
 use ir::{BinaryOp, Comparison, Op, Terminator, ValueId};
-use pdg::{Cause, GuardId, GuardKind, Node, Term, mask, signed};
+use pdg::{Cause, GuardId, GuardKind, Limit, Node, Term, mask, signed};
 
 use super::Walk;
 use super::loops::{Counter, Item, Loop};
-use crate::budgets::{ARITHMETIC_UNROLLING, EXACT_ROUNDS, SMALL_LOOP, TRIAL_DEPTH};
 use crate::class::{Class, ClassSet};
 use crate::heap::memory::{Event, Forgetting, Span};
 use crate::heap::pointers::Kind;
@@ -107,21 +106,26 @@ impl Executor<'_> {
         rounds: u64,
         is_decided: bool,
     ) -> bool {
-        if self.heap.in_trial || rounds > EXACT_ROUNDS {
+        if self.heap.in_trial || !self.heap.limits.allows(Limit::ExactRounds, rounds as usize) {
             return false;
         }
         let size = u64::from(shape.size);
         let matters = shape.carries_state || self.world.follows_integers;
         let left =
             shape.counters.iter().filter_map(|counter| self.rounds_left(walk, shape, counter, arrival)).min();
-        match left.filter(|left| rounds + left <= EXACT_ROUNDS) {
+        match left
+            .filter(|left| self.heap.limits.allows(Limit::ExactRounds, rounds.saturating_add(*left) as usize))
+        {
             Some(left)
-                if self.can_afford(left * size) && (matters || left * size <= ARITHMETIC_UNROLLING) =>
+                if self.can_afford(left * size)
+                    && (matters
+                        || self.heap.limits.allows(Limit::ArithmeticUnrolling, (left * size) as usize)) =>
             {
                 true
             }
             _ => {
-                let wanted = if shape.size <= SMALL_LOOP { 2 } else { 1 };
+                let wanted =
+                    if self.heap.limits.allows(Limit::SmallLoop, shape.size as usize) { 2 } else { 1 };
                 (matters && rounds < wanted || is_decided) && self.can_afford(3 * size)
             }
         }
@@ -209,7 +213,7 @@ impl Executor<'_> {
         if !self.heap.in_trial {
             self.heap.counts.generalised_loops += 1;
             self.note_sensitive(walk, shape, &arrival);
-            if self.heap.loop_depth <= TRIAL_DEPTH {
+            if self.heap.limits.allows(Limit::TrialDepth, self.heap.loop_depth) {
                 forgetting = self.try_round(walk, index, &arrival);
             }
         }
@@ -225,7 +229,7 @@ impl Executor<'_> {
     }
 
     fn note_sensitive(&mut self, walk: &mut Walk, shape: &Loop, arrival: &Arrival) {
-        if !shape.carries_state && shape.size > SMALL_LOOP / 2 {
+        if !shape.carries_state && shape.size as usize > self.heap.limits[Limit::SmallLoop] / 2 {
             return;
         }
         for (phi, value) in walk.code.body.code.blocks[shape.header].instructions().zip(&arrival.values) {

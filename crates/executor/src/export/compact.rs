@@ -2,19 +2,15 @@
 
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use pdg::{
-    Actual, Cause, Graph, Guard, GuardId, Input, InputId, Mark, MarkId, Node, Port, Site, SiteId, Slot,
-    Successors, Term, Traits, Use, UseKind,
+    Actual, Cause, Graph, Guard, GuardId, Input, InputId, Limit, Mark, MarkId, Node, Origin, Port, Site,
+    SiteId, Slot, Successors, Term, Traits, Use, UseKind,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Draft;
-use crate::budgets::{BLURRED_CONNECTORS, CONNECTORS, Connectors, EXPANDED_COST};
+use super::{Connectors, Draft};
 use crate::heap::memory::Event;
 use crate::interface::Interface;
 use crate::run::Executor;
-
-/// How many terms are searched for the inputs that one sensitive term depends on.
-const SENSITIVE_SEARCH: usize = 40;
 
 struct Live {
     terms: Vec<bool>,
@@ -89,21 +85,41 @@ impl Executor<'_> {
     }
 
     /// How many connectors the function is worth.
-    pub(crate) fn connector_budget(&self) -> &'static Connectors {
+    pub(crate) fn connector_budget(&self) -> Connectors {
         let is_blurred = self
             .heap
             .memory
             .steps
             .values()
             .any(|step| matches!(&step.event, Event::Forget(it) if it.classes.is_some()));
-        if is_blurred && self.cost() > EXPANDED_COST / 4 { &BLURRED_CONNECTORS } else { &CONNECTORS }
+        let limits = self.heap.limits;
+        if is_blurred && self.cost() as usize > limits[Limit::ExpandedCost] / 4 {
+            let (input_limits, output_limits) =
+                ([Limit::BlurredInputs, Limit::BlurredGhosts], [Limit::BlurredOutputs, Limit::BlurredGhosts]);
+            let [inputs, outputs] = [input_limits, output_limits].map(|both| both.map(|limit| limits[limit]));
+            return Connectors { inputs, outputs, input_limits, output_limits, relays: Limit::BlurredRelays };
+        }
+        let [inputs, outputs] =
+            [Limit::Inputs, Limit::Outputs].map(|limit| [limits[limit], limits[limit] / 2]);
+        Connectors {
+            inputs,
+            outputs,
+            input_limits: [Limit::Inputs; 2],
+            output_limits: [Limit::Outputs; 2],
+            relays: Limit::Relays,
+        }
     }
 
     /// The connectors past the cap: the unused ones first, then those that are read farthest away.
     pub(crate) fn surplus_inputs(&mut self, budget: &Connectors) -> FxHashSet<Term> {
         let mut dropped = FxHashSet::default();
         if self.heap.inputs.all.len() <= budget.inputs[1]
-            && self.heap.inputs.relays.iter().all(|relays| *relays <= budget.relays)
+            && self
+                .heap
+                .inputs
+                .relays
+                .iter()
+                .all(|relays| usize::from(*relays) <= self.heap.limits[budget.relays])
         {
             return dropped;
         }
@@ -135,8 +151,12 @@ impl Executor<'_> {
         });
         let mut room = budget.inputs;
         for (slot, term, relays) in connectors {
-            let room = &mut room[usize::from(!matches!(slot, Slot::Bytes { .. }))];
-            if *room == 0 || relays > budget.relays || dropped.contains(&slot.base()) {
+            let kind = usize::from(!matches!(slot, Slot::Bytes { .. }));
+            let room = &mut room[kind];
+            if !self.heap.limits.counts(budget.input_limits[kind], *room > 0)
+                || !self.heap.limits.allows(budget.relays, relays.into())
+                || dropped.contains(&slot.base())
+            {
                 dropped.insert(term);
             } else {
                 *room -= 1;
@@ -166,8 +186,12 @@ impl Executor<'_> {
         self.heap.sensitive.dedup();
         for &root in &self.heap.sensitive {
             let mut pending = vec![root];
-            for _ in 0..SENSITIVE_SEARCH {
-                let Some(term) = pending.pop() else { break };
+            for step in 1.. {
+                let Some(term) =
+                    pending.pop().filter(|_| self.heap.limits.allows(Limit::SensitiveSearch, step))
+                else {
+                    break;
+                };
                 match self.heap.terms.node(term) {
                     Node::Input(_) => _ = found.insert(term),
                     Node::Select(_, then, otherwise) => pending.extend([then, otherwise]),
@@ -245,6 +269,17 @@ impl Executor<'_> {
             renumbered.unwrap_or(Node::Unknown(Cause::Memory, serial))
         });
         let term = |old: Term| renamed[old.index()];
+        self.heap.move_to(self.heap.point);
+        let origin = |(old, node): (Term, Node)| match node {
+            _ if !live.terms[old.index()] => None,
+            Node::Unknown(_, serial) => Some((term(old), self.heap.origins.of(serial)?)),
+            Node::Input(input) if input_ids[input.index()].is_none() => {
+                Some((term(old), Origin::new(self.heap.inputs.all[input].0.point, None)))
+            }
+            _ => None,
+        };
+        let mut origins: Vec<(Term, Origin)> = self.heap.terms.iter().filter_map(origin).collect();
+        origins.shrink_to_fit();
         let guard = |old: GuardId| guard_ids[old.index()].unwrap_or(GuardId::ENTRY);
         let port = |port: Port| {
             if let Port::Memory(slot) = port { Port::Memory(slot.with_base(term(slot.base()))) } else { port }
@@ -305,6 +340,7 @@ impl Executor<'_> {
             exit: guard(draft.exit),
             frames: self.frames.clone(),
             outputs: draft.outputs,
+            origins,
             successors: Successors::default(),
             terms,
             sites,

@@ -6,12 +6,9 @@ use std::sync::Arc;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use ir::BinaryOp;
-use pdg::{At, Cause, FrameId, GuardId, Node, Output, OutputId, Point, Port, Term, Traits};
+use pdg::{At, Cause, FrameId, GuardId, Limit, Node, Output, OutputId, Point, Port, Term, Traits};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::budgets::{
-    CONNECTOR_DEPTH, Connectors, EXPORTED_RANGES, MARKED_OUTPUT_WEIGHT, RETURNS_WEIGHT, UNKNOWN_OUTPUT_WEIGHT,
-};
 use crate::class::{Class, ClassSet};
 use crate::heap::memory::{Cell, Event, FARTHEST, Span};
 use crate::heap::pointers::Kind;
@@ -20,12 +17,22 @@ use crate::interface::{Effects, Escape, Interface};
 use crate::observe;
 use crate::run::{Executor, Outcome};
 
+/// The connectors that a function may keep, for memory and for ghost fields, and the limits that say so.
+#[derive(Clone, Copy)]
+pub struct Connectors {
+    inputs: [usize; 2],
+    outputs: [usize; 2],
+    input_limits: [Limit; 2],
+    output_limits: [Limit; 2],
+    relays: Limit,
+}
+
 /// The outputs and effects while they are gathered.
 pub struct Draft {
     pub outputs: PrimaryMap<OutputId, Output>,
     pub effects: Effects,
     pub exit: GuardId,
-    pub budget: &'static Connectors,
+    pub budget: Connectors,
     /// The objects that callers can name, but for inputs and globals.
     handed_back: Vec<Term>,
     /// The connectors that are dropped: callers cannot name what they point to.
@@ -46,7 +53,7 @@ impl Executor<'_> {
             .map(|end| Arrival { values: Values::new(), ..end });
         let end = self.heap.merge(ends.collect());
         let budget = self.connector_budget();
-        let mut draft = Draft::new(throws, budget, self.surplus_inputs(budget));
+        let mut draft = Draft::new(throws, budget, self.surplus_inputs(&budget));
         match end {
             Some(end) => {
                 self.heap.state = end.state;
@@ -68,7 +75,11 @@ impl Executor<'_> {
             let exit = self.heap.guards.condition(&mut self.heap.terms, draft.exit);
             let completes = self.on_inputs_alone(exit, true, &mut FxHashMap::default());
             draft.effects.completes =
-                if self.heap.terms.weight(completes) <= RETURNS_WEIGHT { completes } else { Term::TRUE };
+                if self.heap.limits.allows(Limit::ReturnsWeight, self.heap.terms.weight(completes).into()) {
+                    completes
+                } else {
+                    Term::TRUE
+                };
         }
         let code =
             self.world.program.symbols.code(self.heap.id).expect("a function that is built has a body");
@@ -183,7 +194,7 @@ impl Executor<'_> {
         // The last write comes last, which is right for a caller whose arguments alias.
         written.reverse();
         let mut room = draft.budget.outputs;
-        for depth in 0..=CONNECTOR_DEPTH {
+        for depth in 0..=self.heap.limits[Limit::ConnectorDepth] as u8 {
             let is_near = |cell: &Cell| {
                 self.is_nameable(draft, cell.base)
                     && (self.heap.kind_of(cell.base) != Kind::Input || self.heap.depth_of(cell.base) <= depth)
@@ -194,7 +205,11 @@ impl Executor<'_> {
             }
             for (cell, class) in near {
                 let room = &mut room[usize::from(cell.is_ghost())];
-                if *room == 0 {
+                if !self
+                    .heap
+                    .limits
+                    .counts(draft.budget.output_limits[usize::from(cell.is_ghost())], *room > 0)
+                {
                     self.heap.counts.dropped_connectors += 1;
                     continue;
                 }
@@ -226,9 +241,9 @@ impl Executor<'_> {
         let (traits, weight) = (self.heap.terms.traits(value), self.heap.terms.weight(value));
         let is_new = |executor: &Self, base: Term| executor.heap.kind_of(base) == Kind::Heap;
         !traits.any(Traits::UNKNOWN)
-            || weight <= UNKNOWN_OUTPUT_WEIGHT
+            || self.heap.limits.allows(Limit::UnknownOutputWeight, weight.into())
             || cell.is_ghost() && is_new(self, cell.base)
-            || weight <= MARKED_OUTPUT_WEIGHT
+            || self.heap.limits.allows(Limit::MarkedOutputWeight, weight.into())
                 && (cell.is_ghost() || self.heap.may_be_pointer(value) && traits.any(Traits::MARK))
             || self.heap.may_be_pointer(value)
                 && self.heap.all_targets(value).iter().any(|target| is_new(self, target.base))
@@ -244,7 +259,10 @@ impl Executor<'_> {
                 }
                 Event::Zero { span, null, when, reached } => {
                     if !self.is_nameable(draft, span.base)
-                        || draft.effects.zeroed.len() >= EXPORTED_RANGES / 4
+                        || !self
+                            .heap
+                            .limits
+                            .allows(Limit::ExportedRanges, 4 * (draft.effects.zeroed.len() + 1))
                     {
                         spans.push((*span, None));
                         continue;
@@ -292,7 +310,11 @@ impl Executor<'_> {
                 !matches!(self.heap.kind_of(span.base), Kind::Stack | Kind::Heap | Kind::Volatile);
             let effects = &mut draft.effects;
             match class {
-                _ if is_nameable && effects.forgotten.len() < EXPORTED_RANGES => effects.forgotten.push(span),
+                _ if is_nameable
+                    && self.heap.limits.allows(Limit::ExportedRanges, effects.forgotten.len() + 1) =>
+                {
+                    effects.forgotten.push(span)
+                }
                 Some(class) if is_shared || is_nameable && class.is_field() => {
                     self.heap.add_class(&mut effects.forgotten_classes, span.base, class);
                 }
@@ -369,8 +391,8 @@ impl Executor<'_> {
             let stays = named != base || self.is_borrowed(base, object.escapes);
             for (when, contents_only) in [(object.escapes, stays), (contents, true)] {
                 let Some(mut when) = when else { continue };
-                if self.heap.terms.weight(when) > RETURNS_WEIGHT
-                    || draft.effects.escapes.len() > EXPORTED_RANGES
+                if !self.heap.limits.allows(Limit::ReturnsWeight, self.heap.terms.weight(when).into())
+                    || !self.heap.limits.allows(Limit::ExportedRanges, draft.effects.escapes.len())
                 {
                     when = Term::TRUE;
                 }
@@ -388,7 +410,7 @@ impl Executor<'_> {
 }
 
 impl Draft {
-    fn new(throws: Term, budget: &'static Connectors, dropped: FxHashSet<Term>) -> Draft {
+    fn new(throws: Term, budget: Connectors, dropped: FxHashSet<Term>) -> Draft {
         let effects = Effects {
             output_classes: Vec::new(),
             output_targets: SecondaryMap::new(),

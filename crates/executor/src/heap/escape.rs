@@ -1,13 +1,12 @@
 //! Who holds an object. One escapes when code that lf does not follow may keep or free it, and from then on
 //! it is never reported as lost.
 
-use pdg::{Node, Slot, Term};
+use pdg::{Limit, Node, Slot, Term};
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
 use super::memory::{Cell, RELEASED};
 use super::pointers::Kind;
-use crate::budgets::ESCAPES_PER_OBJECT;
 use crate::class::Class;
 
 impl Heap<'_> {
@@ -98,7 +97,10 @@ impl Heap<'_> {
             // Only an object that can leak, here or in a caller, is worth exact conditions.
             object.escape_count = object.escape_count.saturating_add(1);
             let is_exact = !matches!(kind, Kind::Opaque | Kind::Global)
-                && object.escape_count <= ESCAPES_PER_OBJECT * if kind == Kind::Heap { 4 } else { 1 };
+                && self.limits.allows(
+                    Limit::EscapesPerObject,
+                    usize::from(object.escape_count).div_ceil(if kind == Kind::Heap { 4 } else { 1 }),
+                );
             let condition = if itself { &mut object.escapes } else { &mut object.contents_escape };
             let widened =
                 if is_exact { self.terms.or(condition.unwrap_or(Term::FALSE), when) } else { Term::TRUE };

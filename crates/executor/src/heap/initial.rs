@@ -1,12 +1,11 @@
 //! The initial values of globals, where they hold: everywhere for a constant, and else at a root.
 
 use ir::{BinaryOp, Variable};
-use pdg::{At, FrameId, GlobalId, GuardId, MarkKind, Node, Point, Port, Term};
+use pdg::{At, FrameId, GlobalId, GuardId, Limit, MarkKind, Node, Point, Port, Term};
 
 use super::Heap;
 use super::memory::Cell;
 use super::pointers::Target;
-use crate::budgets::TABLE_ROWS;
 use crate::class::Class;
 use crate::program::Entity;
 
@@ -47,7 +46,7 @@ impl<'a> Heap<'a> {
             _ => (index, 1),
         };
         let rows = variable.size.checked_sub(offset + u64::from(cell.bytes))?.checked_div(stride)? + 1;
-        if rows > TABLE_ROWS || self.in_trial {
+        if !self.limits.allows(Limit::TableRows, rows as usize) || self.in_trial {
             return None;
         }
         self.sensitive.push(row);

@@ -2,13 +2,12 @@
 
 use cranelift_entity::EntityRef;
 use ir::BinaryOp;
-use pdg::{Cause, MarkKind, Node, Port, Slot, Term, Traits};
+use pdg::{Cause, Limit, MarkKind, Node, Port, Slot, Term, Traits};
 use smallvec::SmallVec;
 
 use super::Heap;
 use super::memory::{Cell, Event, Footprint, Forgetting, Span, Version};
 use super::pointers::{Kind, Target};
-use crate::budgets;
 use crate::class::Class;
 use crate::guards::select_defined;
 
@@ -17,8 +16,8 @@ struct Search {
     cell: Cell,
     class: Class,
     footprint: Footprint,
-    steps: u32,
-    indexed_stores: u32,
+    steps: usize,
+    indexed_stores: usize,
     /// Terms from here on are made by this load.
     first_term: usize,
 }
@@ -108,10 +107,12 @@ impl Heap<'_> {
                 break self.value_on_entry(cell, search.class);
             }
             search.steps += 1;
-            if self.relay > 0 && search.steps > budgets::RELAYED_LOAD_STEPS {
+            if self.relay > 0 && !self.limits.allows(Limit::RelayedLoadSteps, search.steps) {
                 break self.forgotten(cell, Cause::Memory);
             }
-            if search.steps > budgets::LOAD_STEPS || self.memory.fuel == 0 {
+            if !self.limits.allows(Limit::LoadSteps, search.steps)
+                || !self.limits.counts(Limit::LoadStepsPerInstruction, self.memory.fuel > 0)
+            {
                 self.cut_short = Some("it has too many stores for each load to be followed");
                 break self.forgotten(cell, Cause::Budget);
             }
@@ -155,7 +156,7 @@ impl Heap<'_> {
                 let is_followed =
                     class.pointer || self.loop_depth == 0 || self.kind_of(cell.base) == Kind::Stack;
                 if written.bytes != cell.bytes
-                    || search.indexed_stores > budgets::INDEXED_STORES
+                    || !self.limits.allows(Limit::IndexedStores, search.indexed_stores)
                     || !is_followed
                 {
                     return Some(self.forgotten(cell, Cause::Memory));
@@ -192,8 +193,10 @@ impl Heap<'_> {
                 if cell.is_ghost() || !self.forgets(forgetting, version, cell, search.class) {
                     return None;
                 }
-                let (unless, cause) = (forgetting.unless, forgetting.cause);
-                (self.forgotten(cell, cause), self.terms.not(unless))
+                let Forgetting { unless, cause, point, .. } = **forgetting;
+                let value = self.forgotten(cell, cause);
+                point.into_iter().for_each(|by| self.origins.note_forgotten(self.terms.unknown_count(), by));
+                (value, self.terms.not(unless))
             }
             Event::Join(ref join) => {
                 let join = join.clone();
@@ -232,13 +235,12 @@ impl Heap<'_> {
                     false
                 }
                 _ => {
-                    traits.any(Traits::UNKNOWN)
-                        && weight
-                            > if traits.any(Traits::MARK) {
-                                budgets::MARKED_OUTPUT_WEIGHT
-                            } else {
-                                budgets::UNKNOWN_OUTPUT_WEIGHT
-                            }
+                    let limit = if traits.any(Traits::MARK) {
+                        Limit::MarkedOutputWeight
+                    } else {
+                        Limit::UnknownOutputWeight
+                    };
+                    traits.any(Traits::UNKNOWN) && !self.limits.allows(limit, weight.into())
                 }
             }
         };
@@ -316,11 +318,11 @@ impl Heap<'_> {
         if let Some(initial) = self.initial_value(cell, class) {
             return initial;
         }
-        let is_followed = cell.index.is_none()
-            && self.depth_of(cell.base) < budgets::CONNECTOR_DEPTH + u8::from(cell.is_ghost());
+        let depth = usize::from(self.depth_of(cell.base)) + usize::from(!cell.is_ghost());
+        let is_followed = || cell.index.is_none() && self.limits.allows(Limit::ConnectorDepth, depth);
         match self.terms.node(cell.base) {
             Node::Input(_) | Node::Global(_)
-                if is_followed && self.inputs.all.len() < budgets::DRAFT_INPUTS =>
+                if is_followed() && self.limits.allows(Limit::DraftInputs, self.inputs.all.len() + 1) =>
             {
                 let value = self.new_input(Port::Memory(cell.slot()), cell.bytes * 8, class);
                 self.note_parent(value, cell.base);

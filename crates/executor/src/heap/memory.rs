@@ -10,7 +10,6 @@ use pdg::{Cause, Slot, Term};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::budgets;
 use crate::class::{Class, ClassSet};
 use crate::guards::Selection;
 
@@ -111,6 +110,8 @@ pub struct Forgetting {
     /// When this holds, nothing is forgotten.
     pub unless: Term,
     pub cause: Cause,
+    /// Where it happens, once it is recorded.
+    pub point: Option<pdg::Point>,
 }
 
 impl Forgetting {
@@ -122,6 +123,7 @@ impl Forgetting {
             everything: false,
             unless: Term::FALSE,
             cause,
+            point: None,
         }
     }
 
@@ -221,15 +223,13 @@ pub struct Memory {
     pub steps: PrimaryMap<Version, Step>,
     pub values: FxHashMap<(Version, Cell), Term>,
     /// How many more versions the function's loads may visit.
-    pub fuel: u64,
+    pub fuel: usize,
     /// How many terms there are; the builder keeps it up to date.
     pub terms: u32,
 }
 
 impl Memory {
-    pub fn new(instructions: usize) -> Memory {
-        let fuel = (instructions as u64 + u64::from(budgets::GROWTH_ALLOWANCE))
-            * budgets::LOAD_STEPS_PER_INSTRUCTION;
+    pub fn new(fuel: usize) -> Memory {
         let mut memory = Memory { steps: PrimaryMap::new(), values: FxHashMap::default(), fuel, terms: 0 };
         memory.add(Version::ENTRY, Event::None, Footprint::default(), Version::ENTRY);
         memory

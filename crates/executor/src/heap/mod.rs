@@ -8,6 +8,7 @@ mod escape;
 mod initial;
 mod load;
 pub mod memory;
+mod origins;
 pub mod pointers;
 pub mod sites;
 mod store;
@@ -15,8 +16,8 @@ mod store;
 use cranelift_entity::PrimaryMap;
 use ir::Type;
 use pdg::{
-    At, Cause, FrameId, FunctionId, GuardId, GuardKind, Input, InputId, Mark, MarkId, MarkKind, Node, Point,
-    Port, Term, Terms,
+    At, Cause, FrameId, FunctionId, GuardId, GuardKind, Input, InputId, Limit, Mark, MarkId, MarkKind, Node,
+    Point, Port, PropertyId, Term, Terms,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -26,6 +27,7 @@ use crate::guards::Guards;
 use crate::interface::Counts;
 use crate::program::Program;
 use memory::{Memory, Version};
+use origins::Origins;
 use pointers::Objects;
 use sites::Sites;
 
@@ -56,6 +58,7 @@ pub struct Inputs {
 
 pub struct Heap<'a> {
     pub program: &'a Program<'a>,
+    pub limits: &'a pdg::Limits,
     pub id: FunctionId,
     pub pointer_bits: u8,
 
@@ -65,6 +68,7 @@ pub struct Heap<'a> {
     pub memory: Memory,
     pub objects: Objects,
     pub inputs: Inputs,
+    pub origins: Origins,
     pub sites: Sites<'a>,
 
     pub state: State,
@@ -86,14 +90,19 @@ impl<'a> Heap<'a> {
     pub fn new(program: &'a Program<'a>, id: FunctionId, size: usize) -> Heap<'a> {
         Heap {
             program,
+            limits: &program.limits,
             id,
             pointer_bits: program.symbols.pointer_bits,
             terms: Terms::default(),
             guards: Guards::new(),
             marks: PrimaryMap::new(),
-            memory: Memory::new(size),
+            memory: Memory::new(
+                (size + program.limits[Limit::GrowthAllowance])
+                    * program.limits[Limit::LoadStepsPerInstruction],
+            ),
             objects: Objects::default(),
             inputs: Inputs::default(),
+            origins: Origins::default(),
             sites: Sites::default(),
             state: State { guard: GuardId::ENTRY, memory: Version::ENTRY },
             point: Point { frame: FrameId::OWN, at: At::Entry, order: 0 },
@@ -106,10 +115,22 @@ impl<'a> Heap<'a> {
         }
     }
 
+    pub(crate) fn move_to(&mut self, point: Point) {
+        self.origins.leave(self.point, self.terms.unknown_count());
+        self.point = point;
+    }
+
     /// Labels `value` as a possible source, made here.
     pub(crate) fn mark(&mut self, kind: MarkKind, value: Term) -> Term {
         let term = self.terms.intern(Node::Mark(value, self.marks.next_key()), self.terms.bits(value));
-        self.marks.push(Mark { kind, term, guard: self.state.guard, point: self.point, object: None });
+        self.marks.push(Mark {
+            kind,
+            property: PropertyId::default(),
+            term,
+            guard: self.state.guard,
+            point: self.point,
+            object: None,
+        });
         term
     }
 

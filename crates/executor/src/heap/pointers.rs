@@ -3,13 +3,12 @@
 
 use std::rc::Rc;
 
-use pdg::{Cause, Node, Term, signed};
+use pdg::{Cause, Limit, Node, Term, signed};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
 use super::memory::{Cell, FARTHEST, Version};
-use crate::budgets::{FOREIGN_POINTER_TARGETS, POINTER_TARGETS};
 
 /// One place that a pointer may point to.
 #[derive(Clone, Copy, Debug)]
@@ -198,12 +197,12 @@ impl Heap<'_> {
             _ => itself.clone(),
         };
         let has = |kinds: &[Kind]| found.iter().any(|target| kinds.contains(&self.kind_of(target.base)));
-        let most = match (has(&[Kind::Stack, Kind::Heap, Kind::Global]), has(&[Kind::Opaque])) {
-            (true, _) => POINTER_TARGETS,
-            (false, false) => FOREIGN_POINTER_TARGETS,
-            (false, true) => 1,
+        let is_followed = match (has(&[Kind::Stack, Kind::Heap, Kind::Global]), has(&[Kind::Opaque])) {
+            (true, _) => self.limits.allows(Limit::PointerTargets, found.len()),
+            (false, false) => self.limits.allows(Limit::ForeignPointerTargets, found.len()),
+            (false, true) => found.len() <= 1,
         };
-        let targets = if found.len() > most {
+        let targets = if !is_followed {
             self.counts.blurred_pointers += 1;
             self.object(pointer).may_be = found.iter().map(|target| target.base).collect();
             found.iter().for_each(|target| self.expose(target.base));

@@ -1,12 +1,11 @@
 //! The calls of built functions, and their terms and pointers in the caller's words.
 
 use cranelift_entity::{EntityRef, PrimaryMap};
-use pdg::{Actual, Node, OutputId, Site, SiteId, Term, Traits};
+use pdg::{Actual, Limit, Node, OutputId, Site, SiteId, Term, Traits};
 use rustc_hash::FxHashMap;
 
 use super::Heap;
 use super::pointers::{Kind, Targets};
-use crate::budgets::COPIED_WEIGHT;
 use crate::interface::Interface;
 
 #[derive(Default)]
@@ -34,7 +33,7 @@ impl Heap<'_> {
     /// A term of the callee as a term of the caller: a copy if it is small, and else a reference.
     pub(crate) fn at_site(&mut self, binding: Binding, term: Term) -> Term {
         let terms = &binding.callee.graph.terms;
-        if is_copyable(binding.callee, term) {
+        if self.is_copyable(binding.callee, term) {
             let node = match terms.node(term) {
                 Node::Input(input) => return self.actual(binding.site, input.index()),
                 node => node.map_operands(|operand| self.at_site(binding, operand)),
@@ -94,10 +93,10 @@ impl Heap<'_> {
         }
         Some(targets)
     }
-}
 
-pub fn is_copyable(callee: &Interface, term: Term) -> bool {
-    let terms = &callee.graph.terms;
-    terms.weight(term) <= COPIED_WEIGHT
-        && !terms.traits(term).any(Traits::LOCAL | Traits::UNKNOWN | Traits::CHOICE | Traits::MARK)
+    pub(crate) fn is_copyable(&self, callee: &Interface, term: Term) -> bool {
+        let terms = &callee.graph.terms;
+        !terms.traits(term).any(Traits::LOCAL | Traits::UNKNOWN | Traits::CHOICE | Traits::MARK)
+            && self.limits.allows(Limit::CopiedWeight, terms.weight(term).into())
+    }
 }

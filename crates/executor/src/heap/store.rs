@@ -2,13 +2,12 @@
 
 use std::rc::Rc;
 
-use pdg::{Cause, Node, Slot, Term};
+use pdg::{Cause, Limit, Node, Slot, Term};
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
 use super::memory::{Cell, Event, FARTHEST, Forgetting, Span};
 use super::pointers::{Kind, Target, shifted};
-use crate::budgets::COPIED_BYTES;
 use crate::class::{Class, ClassSet};
 
 impl Heap<'_> {
@@ -85,8 +84,12 @@ impl Heap<'_> {
         let is_known = |targets: &[Target]| {
             targets.iter().any(|it| !matches!(self.kind_of(it.base), Kind::Input | Kind::Opaque))
         };
-        let most = if is_known(destination) || is_known(source) { COPIED_BYTES } else { COPIED_BYTES / 4 };
-        let Some(total) = bytes.filter(|bytes| *bytes <= most).map(|bytes| bytes as i64) else {
+        let most = self.limits[Limit::CopiedBytes] as u64
+            / if is_known(destination) || is_known(source) { 1 } else { 4 };
+        let Some(total) = bytes
+            .filter(|bytes| self.limits.counts(Limit::CopiedBytes, *bytes <= most))
+            .map(|bytes| bytes as i64)
+        else {
             source.iter().for_each(|target| self.escape_contents_here(target.base, target.when));
             return self.forget_at(destination, 0, bytes, Cause::Memory);
         };
@@ -102,7 +105,7 @@ impl Heap<'_> {
             && forgetting.classes.is_none()
             && forgetting.below.is_empty()
             && forgetting.spans.iter().all(|span| self.is_private(span.base, self.state.memory));
-        self.record(Event::Forget(Rc::new(forgetting)), is_private);
+        self.record(Event::Forget(Rc::new(Forgetting { point: Some(self.point), ..forgetting })), is_private);
     }
 
     /// Forgets `bytes` bytes, or all, from `offset` past wherever the pointer points.

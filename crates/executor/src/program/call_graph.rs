@@ -2,7 +2,7 @@
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use ir::{Linkage, Op};
-use pdg::{Callers, FunctionId};
+use pdg::{Callers, FunctionId, Limit};
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rayon::prelude::*;
@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::indirect::Targets;
 use super::symbols::{Entity, Symbols};
-use crate::budgets::SMALL_CYCLE;
+use crate::{EntryPoints, Settings};
 
 /// From the firmest to the loosest; cycles are cut at the loosest edges first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,13 +29,14 @@ struct Facts {
     cycle: u32,
     address_taken: bool,
     is_root: bool,
+    is_entry_point: bool,
     callers: Vec<FunctionId>,
 }
 
 pub struct CallGraph {
     /// The functions to build.
     pub order: Vec<FunctionId>,
-    /// The first function of each cycle that is too large to expand, with the size of the cycle.
+    /// The functions that make a cut call in a cycle that is too large to expand, with the size of the cycle.
     pub large_cycles: Vec<(FunctionId, usize)>,
     /// Functions and globals in strongly connected components, each after those that it links to.
     pub components: Vec<Vec<Entity>>,
@@ -45,7 +46,12 @@ pub struct CallGraph {
 }
 
 impl CallGraph {
-    pub fn new(symbols: &Symbols, indirect: &Targets) -> CallGraph {
+    pub fn new(
+        symbols: &Symbols,
+        indirect: &Targets,
+        settings: &Settings,
+        limits: &pdg::Limits,
+    ) -> CallGraph {
         let functions = symbols.functions.keys().map(Entity::Function);
         let entities: Vec<Entity> = functions.chain(symbols.globals.keys().map(Entity::Global)).collect();
         let mut graph = CallGraph {
@@ -71,9 +77,10 @@ impl CallGraph {
                     graph.links[index].sort_by_key(|(target, _)| name(target));
                 }
             }
-            graph.place(symbols, &component, Link::Mention);
+            graph.place(symbols, limits, &component, Link::Mention);
         }
         graph.note_callers(symbols, &needed);
+        graph.note_entry_points(symbols, settings);
         graph
     }
 
@@ -128,7 +135,7 @@ impl CallGraph {
     }
 
     /// Orders a component that links up to `loosest` hold together.
-    fn place(&mut self, symbols: &Symbols, component: &[Entity], loosest: Link) {
+    fn place(&mut self, symbols: &Symbols, limits: &pdg::Limits, component: &[Entity], loosest: Link) {
         let firmer = match loosest {
             Link::Mention => Link::Indirect,
             _ => Link::Direct,
@@ -147,7 +154,7 @@ impl CallGraph {
                 let part = part_of[&member];
                 remaining[part] -= 1;
                 if remaining[part] == 0 {
-                    self.place(symbols, &parts[part], firmer);
+                    self.place(symbols, limits, &parts[part], firmer);
                 }
             }
             return;
@@ -164,12 +171,16 @@ impl CallGraph {
                 self.facts[function].cycle = if recursive { component.len() as u32 } else { 0 };
             }
         }
-        self.large_cycles.extend(
-            self.order
-                .get(first)
-                .filter(|_| component.len() > SMALL_CYCLE)
-                .map(|first| (*first, component.len())),
-        );
+        if !limits.allows(Limit::SmallCycle, component.len()) {
+            let makes_cut = |caller: &&FunctionId| {
+                self.links(Entity::Function(**caller)).iter().any(|link| {
+                    matches!(link, (Entity::Function(callee), Link::Direct) if self.rank(*callee) > self.rank(**caller))
+                })
+            };
+            let cut: Vec<_> =
+                self.order[first..].iter().filter(makes_cut).map(|it| (*it, component.len())).collect();
+            self.large_cycles.extend(cut);
+        }
     }
 
     fn postorder(&self, members: &[Entity], loosest: Link) -> Vec<Entity> {
@@ -211,6 +222,28 @@ impl CallGraph {
             facts.is_root = facts.callers.is_empty() && !facts.address_taken
                 || symbols.functions[function].name == "main";
         }
+    }
+
+    fn note_entry_points(&mut self, symbols: &Symbols, settings: &Settings) {
+        let mut open: Vec<FunctionId> = match settings.entry_points {
+            EntryPoints::Exported => settings
+                .exported
+                .iter()
+                .filter_map(|&(unit, symbol)| symbols.function_of(unit, symbol))
+                .collect(),
+            EntryPoints::All => (self.order.iter().copied())
+                .filter(|it| {
+                    matches!(symbols.functions[*it].symbol.linkage, Linkage::External | Linkage::Weak)
+                })
+                .collect(),
+            EntryPoints::None => Vec::new(),
+        };
+        open.par_extend(self.order.par_iter().flat_map_iter(|&function| callbacks_in(symbols, function)));
+        open.into_iter().for_each(|function| self.facts[function].is_entry_point = true);
+    }
+
+    pub fn is_entry_point(&self, function: FunctionId) -> bool {
+        self.facts[function].is_entry_point
     }
 
     pub fn rank(&self, function: FunctionId) -> u32 {
@@ -298,4 +331,22 @@ fn links_from(symbols: &Symbols, indirect: &Targets, entity: Entity) -> Vec<(Ent
     links.dedup();
     links.shrink_to_fit();
     links
+}
+
+/// The functions whose address is given to code without a body, which may call them with anything.
+fn callbacks_in(symbols: &Symbols, function: FunctionId) -> Vec<FunctionId> {
+    let Some(code) = symbols.code(function) else { return Vec::new() };
+    let is_foreign = |call: &ir::Call| code.direct_callee(call).is_some_and(|it| symbols.code(it).is_none());
+    let arguments = code.ops().flat_map(|(_, op)| match op {
+        Op::Call(call) if is_foreign(call) => &call.arguments[..],
+        _ => &[],
+    });
+    let callback = |argument: &ir::ValueId| match *code.op(*argument) {
+        Op::Address { symbol, .. } => match code.entity(symbol) {
+            Entity::Function(callback) => Some(callback),
+            Entity::Global(_) => None,
+        },
+        _ => None,
+    };
+    arguments.filter_map(callback).collect()
 }

@@ -2,13 +2,12 @@
 //! the pointer comes from.
 
 use ir::{Callee, Op, ValueId};
-use pdg::{FunctionId, GlobalId};
+use pdg::{FunctionId, GlobalId, Limit};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::symbols::{Code, Entity, Symbols};
-use crate::budgets::{CALL_TARGET_SEARCH, CALL_TARGETS};
 
 /// Something that holds a function pointer, or is one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -24,7 +23,7 @@ enum Holder {
 
 #[derive(Clone, Default)]
 pub struct Candidates {
-    pub functions: SmallVec<[FunctionId; CALL_TARGETS]>,
+    pub functions: SmallVec<[FunctionId; 4]>,
     /// The pointer may also come from somewhere that is not followed.
     pub open: bool,
 }
@@ -32,7 +31,7 @@ pub struct Candidates {
 pub struct Targets(FxHashMap<(FunctionId, ValueId), Candidates>);
 
 impl Targets {
-    pub fn new(symbols: &Symbols) -> Targets {
+    pub fn new(symbols: &Symbols, limits: &pdg::Limits) -> Targets {
         let functions: Vec<FunctionId> = symbols.functions.keys().collect();
         let mut assignments: Vec<(Holder, Holder)> =
             functions.par_iter().flat_map_iter(|&function| assignments_in(symbols, function)).collect();
@@ -55,7 +54,10 @@ impl Targets {
                     let Callee::Indirect(pointer) = call.callee else { return None };
                     let mut start = Vec::new();
                     for_each_holder(code, function, pointer, |holder| start.push(holder));
-                    Some(((function, id), resolve(symbols, assignments, start, call.arguments.len())?))
+                    Some((
+                        (function, id),
+                        resolve(symbols, limits, assignments, start, call.arguments.len())?,
+                    ))
                 })
             })
         };
@@ -121,6 +123,7 @@ fn for_each_holder(code: Code, function: FunctionId, value: ValueId, mut visit: 
 /// `None` if there is no target, or too many.
 fn resolve(
     symbols: &Symbols,
+    limits: &pdg::Limits,
     assignments: &[(Holder, Holder)],
     mut pending: Vec<Holder>,
     arguments: usize,
@@ -144,10 +147,12 @@ fn resolve(
             _ => {
                 let first = assignments.partition_point(|(to, _)| *to < holder);
                 let sources = assignments[first..].iter().take_while(|(to, _)| *to == holder);
-                pending.extend(sources.take(CALL_TARGET_SEARCH + 1).map(|(_, from)| *from));
+                pending.extend(sources.take(limits[Limit::CallTargetSearch] + 1).map(|(_, from)| *from));
             }
         }
-        if candidates.functions.len() > CALL_TARGETS || seen.len() > CALL_TARGET_SEARCH {
+        if !limits.allows(Limit::CallTargets, candidates.functions.len())
+            || !limits.allows(Limit::CallTargetSearch, seen.len())
+        {
             return None;
         }
     }

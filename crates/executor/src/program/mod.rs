@@ -21,15 +21,21 @@ pub struct Program<'p> {
     pub globals: globals::Globals,
     pub habits: habits::Habits,
     pub ownership: ownership::Ownership,
+    pub limits: pdg::Limits,
 }
 
 impl<'p> Program<'p> {
-    pub fn new(program: &'p ir::Program, models: &'p models::Models) -> Program<'p> {
+    pub fn new(
+        program: &'p ir::Program,
+        models: &'p models::Models,
+        settings: &crate::Settings,
+    ) -> Program<'p> {
+        let limits = pdg::Limits::new(settings.effort);
         let symbols = symbols::Symbols::new(program, models);
         let (indirect, habits) =
-            rayon::join(|| indirect::Targets::new(&symbols), || habits::Habits::new(&symbols));
+            rayon::join(|| indirect::Targets::new(&symbols, &limits), || habits::Habits::new(&symbols));
         let (calls, ownership) = rayon::join(
-            || call_graph::CallGraph::new(&symbols, &indirect),
+            || call_graph::CallGraph::new(&symbols, &indirect, settings, &limits),
             || ownership::Ownership::new(&symbols),
         );
         let captures = captures::Captures::new(&symbols, &calls);
@@ -38,6 +44,6 @@ impl<'p> Program<'p> {
             || globals::Globals::new(&symbols, &calls),
         );
 
-        Program { symbols, indirect, calls, captures, effects, globals, habits, ownership }
+        Program { symbols, indirect, calls, captures, effects, globals, habits, ownership, limits }
     }
 }

@@ -1,5 +1,7 @@
 //! Resolves each unit's symbols as a linker would, without merging the units.
 
+use std::collections::BTreeSet;
+
 use cranelift_entity::{EntityRef, PrimaryMap};
 use ir::{FieldId, Linkage, Op, SymbolId, Type, Unit, ValueId};
 use models::{Model, Models};
@@ -49,6 +51,8 @@ pub struct Symbols<'p> {
     units: Vec<UnitLinks>,
     /// For each field, the bytes up to the next field of its owner that the program uses.
     extents: Vec<Option<u32>>,
+    /// The names that have several definitions, of which a unit that uses one cannot tell which it gets.
+    ambiguous: BTreeSet<&'p str>,
 }
 
 /// A body, with the meaning of its unit's symbols and fields.
@@ -75,6 +79,17 @@ enum Definition<'p> {
     Variable(&'p ir::Variable),
 }
 
+impl Definition<'_> {
+    /// Its file and line; `None` without debug info.
+    fn place(self, unit: &Unit) -> Option<(&str, u32)> {
+        let location = match self {
+            Definition::Function(code) => code.location,
+            Definition::Variable(variable) => variable.location,
+        };
+        unit.has_debug_info.then(|| (unit.files[location.file].path.as_str(), location.line))
+    }
+}
+
 impl<'p> Symbols<'p> {
     pub fn new(program: &'p ir::Program, models: &'p Models) -> Symbols<'p> {
         let mut globals = PrimaryMap::new();
@@ -94,6 +109,7 @@ impl<'p> Symbols<'p> {
             big_endian: program.units.first().is_some_and(|unit| unit.big_endian),
             units: Vec::new(),
             extents: Vec::new(),
+            ambiguous: BTreeSet::new(),
         };
         let mut names: FxHashMap<&str, Name> = FxHashMap::default();
         let defined: Vec<Vec<Option<Entity>>> = (program.units.iter().enumerate())
@@ -111,6 +127,9 @@ impl<'p> Symbols<'p> {
                 links.entities.push(entity.unwrap_or_else(|| {
                     let name = names.entry(&symbol.name).or_default();
                     name.seen_from(index, &links_of).unwrap_or_else(|| {
+                        if name.strong.len() > 1 && symbol.is_function {
+                            symbols.ambiguous.insert(symbol.demangled.as_deref().unwrap_or(&symbol.name));
+                        }
                         *name.fallback.get_or_insert_with(|| symbols.add(index, unit, symbol, None, models))
                     })
                 }));
@@ -166,9 +185,19 @@ impl<'p> Symbols<'p> {
             unit.variables.iter().map(|variable| (variable.symbol, Definition::Variable(variable)));
         for (id, definition) in functions.chain(variables) {
             let symbol = &unit.symbols[id];
-            let copy = matches!(symbol.linkage, Linkage::Weak | Linkage::Inline)
-                .then(|| names.get(symbol.name.as_str())?.fallback)
-                .flatten();
+            let earlier = names.get(symbol.name.as_str());
+            let copy = match symbol.linkage {
+                Linkage::Weak | Linkage::Inline => earlier.and_then(|name| name.fallback),
+                // A source that is compiled twice, as for a static and a shared library, defines one thing.
+                Linkage::External => earlier.and_then(|name| {
+                    let own = definition.place(unit)?;
+                    name.strong
+                        .iter()
+                        .map(|(_, other)| *other)
+                        .find(|other| self.place_of(*other) == Some(own))
+                }),
+                Linkage::Internal => None,
+            };
             let entity = copy.unwrap_or_else(|| self.add(index, unit, symbol, Some(definition), models));
             defined[id.index()] = Some(entity);
         }
@@ -230,6 +259,41 @@ impl<'p> Symbols<'p> {
         }))
     }
 
+    fn place_of(&self, entity: Entity) -> Option<(&'p str, u32)> {
+        match entity {
+            Entity::Function(function) => self.functions[function]
+                .body
+                .and_then(|body| Definition::Function(body.code).place(body.unit)),
+            Entity::Global(global) => {
+                let (unit, variable) = self.globals[global].public.definition?;
+                Definition::Variable(variable).place(unit)
+            }
+        }
+    }
+
+    pub fn notices(&self) -> Vec<String> {
+        const NAMED: usize = 5;
+        let names: Vec<String> = self.ambiguous.iter().take(NAMED).map(|name| format!("`{name}`")).collect();
+        let more = if self.ambiguous.len() > NAMED {
+            format!(" and {} more", self.ambiguous.len() - NAMED)
+        } else {
+            String::new()
+        };
+        Vec::from_iter((!names.is_empty()).then(|| {
+            format!(
+                "several inputs define {}{more}, so calls from other inputs are not followed; analyze one program at a time, or capture the link with `lf build`",
+                names.join(", ")
+            )
+        }))
+    }
+
+    pub fn function_of(&self, unit: usize, symbol: SymbolId) -> Option<FunctionId> {
+        match *self.units.get(unit)?.entities.get(symbol.index())? {
+            Entity::Function(function) => Some(function),
+            Entity::Global(_) => None,
+        }
+    }
+
     pub fn code(&self, function: FunctionId) -> Option<Code<'_>> {
         let function = &self.functions[function];
         Some(Code { body: function.body?, links: &self.units[function.unit] })
@@ -272,7 +336,7 @@ impl Name {
         let mut chosen = links_of[unit].iter().filter_map(|(link, _)| first_in(*link));
         match (chosen.next(), &self.strong[..]) {
             (Some(first), _) => chosen.all(|other| other == first).then_some(first),
-            (None, &[(other, only)]) => {
+            (None, &[(other, only), ref copies @ ..]) if copies.iter().all(|(_, copy)| *copy == only) => {
                 let is_elsewhere = !links_of[unit].is_empty() && !links_of[other].is_empty();
                 (!is_elsewhere || self.fallback.is_none()).then_some(only)
             }

@@ -53,6 +53,26 @@ impl<'e> Story<'_, 'e> {
         self.stack(moment).into_iter().find(|outer| self.is_in_user_code(*outer)).unwrap_or(moment)
     }
 
+    /// Where a person should change the code, in the body in which source and sink meet: the call whose result is
+    /// trusted, or else the sink or the call that leads to it.
+    pub(super) fn mistake(&self) -> Moment {
+        let (to_source, to_sink) =
+            (self.stack((self.source.0, self.source.1.point)), self.stack((self.sink.0, self.sink.1.point)));
+        let meets = |(context, point): &Moment, other: &[Moment]| {
+            other.iter().any(|(own, at)| own == context && at.frame == point.frame)
+        };
+        let giver = to_source.iter().find(|moment| meets(moment, &to_sink)).filter(|moment| {
+            let is_result = **moment != to_source[0]
+                || self.source.1.kind != MarkKind::Null && self.source.1.kind != MarkKind::Zeroed;
+            self.query.engine.definition.blames_call
+                && is_result
+                && self.body(**moment).asks_for_pointer(moment.1.at)
+        });
+        self.in_user_code(
+            *giver.or(to_sink.iter().find(|moment| meets(moment, &to_source))).unwrap_or(&to_sink[0]),
+        )
+    }
+
     /// An allocator that much of the program shares says nothing about one allocation, so the reporting
     /// function's own call stands for it.
     fn allocation_call(&self) -> Moment {

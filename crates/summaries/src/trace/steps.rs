@@ -6,7 +6,6 @@ use findings::Step;
 use pdg::{At, Cause, GuardId, GuardKind, MarkKind, Node, OutputId, Point, Port, Term, UseKind, signed};
 
 use super::{Moment, Story};
-use crate::budgets::{SHOWN_BRANCHES, SHOWN_VALUES};
 use crate::context::ContextId;
 use crate::justify::Need;
 use crate::query::Placeholder;
@@ -24,6 +23,9 @@ enum Phase {
 /// The steps by when they happen: the points of the calls around each, outermost first, and then its own.
 type Timeline = BTreeMap<Vec<(u32, Phase)>, (Moment, String)>;
 
+/// The branches, and the values of the witness, that a finding shows.
+const SHOWN_BRANCHES: usize = 10;
+const SHOWN_VALUES: usize = 4;
 /// How many terms are followed to find where an object was allocated.
 const ALLOCATION_SEARCH: u32 = 500;
 
@@ -149,7 +151,7 @@ impl Story<'_, '_> {
                     exits.extend((!is_left_alone).then_some((callee, output)));
                 }
                 node => {
-                    let ends = self.query.engine.check.ends;
+                    let ends = self.query.engine.flow;
                     ends.for_each_carrier(node, |operand| {
                         ways.push((operand, self.query.carries(context, summary, operand)))
                     });
