@@ -81,6 +81,8 @@ pub struct Definition<'a> {
     /// Whose marks are its sources, and whose uses its sinks; `None` stands for any property's.
     sources_of: Option<PropertyId>,
     sinks_of: Option<PropertyId>,
+    /// Unless the check is named, only these of its sources count.
+    unasked_sources_of: Option<PropertyId>,
     /// The first that fits decides.
     pub rules: &'static [RankingRule],
     /// The first step of the trace.
@@ -97,6 +99,7 @@ impl<'a> Definition<'a> {
             watch,
             sources_of: None,
             sinks_of: None,
+            unasked_sources_of: None,
             rules,
             source_step: Source::step,
             blames_call: false,
@@ -106,6 +109,12 @@ impl<'a> Definition<'a> {
     pub fn of(check: &'a Check) -> Definition<'a> {
         let own = DEFINITIONS.iter().find(|definition| std::ptr::eq(definition.check, check));
         own.map_or(Definition::new(check, &[]), |own| **own)
+    }
+
+    /// As it runs when the user does not name it.
+    #[must_use]
+    pub fn unasked(self) -> Self {
+        Definition { sources_of: self.unasked_sources_of.or(self.sources_of), ..self }
     }
 
     pub fn flow(&self) -> Flow {

@@ -1,7 +1,7 @@
 //! How a property watches a run: the events that it is told of, and what it may read and record in answer.
 
 use ir::{Type, ValueId};
-use models::Model;
+use models::{Actions, Model};
 use pdg::{
     FrameId, GuardId, GuardKind, Limit, Mark, MarkKind, Node, PropertyId, Slot, Term, Terms, Use, UseKind,
 };
@@ -53,9 +53,9 @@ pub enum Event<'e> {
     /// A value goes into a built callee. An observer may say that it is not null.
     Argument { value: Term, non_null: &'e mut bool },
     /// A function with a model is called.
-    Calling { model: &'e Model, call: &'e Invocation },
+    Calling { model: &'e Model, actions: &'e Actions, call: &'e Invocation },
     /// It has returned. An observer may replace the result.
-    Called { model: &'e Model, call: &'e Invocation, result: &'e mut Option<Term> },
+    Called { model: &'e Model, actions: &'e Actions, call: &'e Invocation, result: &'e mut Option<Term> },
     /// Without a model, a function of the program's own allocates it.
     Allocate { object: Term, when: Term, model: Option<&'e Model> },
     /// The pointer is freed, unless it is null.
@@ -145,6 +145,32 @@ impl<'g, 'a> Ghosts<'g, 'a> {
 
     pub fn new_object(&mut self, kind: Kind) -> Term {
         self.heap.new_object(kind, None)
+    }
+
+    /// A heap object that a pointer or an integer of this type names, and of whose contents nothing is known.
+    pub fn new_handle(&mut self, ty: Type) -> Term {
+        let handle = self.heap.new_object_of(self.heap.bits_of(ty), Kind::Heap, None);
+        let whole = self.heap.all_targets(handle);
+        self.heap.forget_at(&whole, 0, None, pdg::Cause::External);
+        handle
+    }
+
+    /// Writes the program's own memory, at `offset` from wherever the pointer points.
+    pub fn write(&mut self, pointer: Term, offset: i64, value: Term) {
+        let (targets, is_pointer) =
+            (self.targets(pointer), self.heap.terms.bits(value) == self.heap.pointer_bits);
+        self.heap.store(&targets, offset, Class::plain(is_pointer), value);
+    }
+
+    /// From here on, and when `when` holds, the pointer's object is someone else's to release.
+    pub fn hand_over(&mut self, pointer: Term, when: Term) {
+        self.heap.escape_pointee(pointer, when);
+    }
+
+    /// Makes the marks of this kind that the running instruction has made the property's own.
+    pub fn claim(&mut self, kind: MarkKind) {
+        let made_here = self.heap.marks.values_mut().rev().take_while(|mark| mark.point == self.heap.point);
+        made_here.filter(|mark| mark.kind == kind).for_each(|mark| mark.property = self.property);
     }
 
     /// A ghost field of wherever the pointer points; 0 if it is null.

@@ -18,6 +18,8 @@ pub enum Engine {
 
 pub struct Options {
     pub checks: Vec<&'static Check>,
+    /// The user has named them, and so gets what they leave out by default.
+    pub are_named: bool,
     pub pruning: contrib::Pruning,
     pub engine: Engine,
     pub solver: solver::Mode,
@@ -74,20 +76,29 @@ pub fn analyze(
 }
 
 /// Adds what the checks find in their graph.
-fn search(pdg: &Pdg, checks: &[&Check], options: &Options, results: &mut Results, progress: Progress) {
+fn search(
+    pdg: &Pdg,
+    checks: &[&'static Check],
+    options: &Options,
+    results: &mut Results,
+    progress: Progress,
+) {
     let stats = &mut results.stats;
     let pruning = if options.engine == Engine::TopDown { contrib::Pruning::None } else { options.pruning };
     let start = Instant::now();
-    let identify = |check: &&Check| contrib::identify_flow(pdg, &Definition::of(check).flow(), pruning);
+    let form = |check: &&'static Check| {
+        if options.are_named { Definition::of(check) } else { Definition::of(check).unasked() }
+    };
+    let identify = |check| contrib::identify_flow(pdg, &form(check).flow(), pruning);
     let necessary: Vec<contrib::Necessary> =
         timed(&mut stats.seconds.contrib, || checks.par_iter().map(identify).collect());
     let serial = pdg.serial_time + start.elapsed();
 
     let (done, total) = (AtomicUsize::new(0), pdg.order.len() * checks.len());
     let advance = || progress("summarising", done.fetch_add(1, Ordering::Relaxed) + 1, total);
-    let run = |(check, necessary): (&&Check, &contrib::Necessary)| match options.engine {
+    let run = |(check, necessary): (&&'static Check, &contrib::Necessary)| match options.engine {
         Engine::BottomUp => {
-            summaries::Engine::summarise(pdg, check, necessary, options.solver, &advance).search()
+            summaries::Engine::summarise_as(pdg, form(check), necessary, options.solver, &advance).search()
         }
         Engine::TopDown => summaries::search_top_down(pdg, check),
     };

@@ -79,6 +79,7 @@ impl Settings {
             models: Models::with_user_rows(models),
             pipeline: pipeline::Options {
                 checks,
+                are_named: !flags.checks.is_empty() || file.checks.is_some(),
                 pruning: flags.prune.or_else(|| PRUNINGS.get(file.prune.as_ref()?)).unwrap_or_default(),
                 engine: flags.engine.unwrap_or_default(),
                 solver: flags.solver.unwrap_or_default(),

@@ -73,8 +73,19 @@ impl<'a> Engine<'a> {
         mode: Mode,
         progress: &(dyn Fn() + Sync),
     ) -> Engine<'a> {
+        Engine::summarise_as(pdg, Definition::of(check), necessary, mode, progress)
+    }
+
+    /// The same, for a check in one of its forms.
+    pub fn summarise_as(
+        pdg: &'a Pdg<'a>,
+        definition: Definition<'a>,
+        necessary: &'a Necessary,
+        mode: Mode,
+        progress: &(dyn Fn() + Sync),
+    ) -> Engine<'a> {
         let summaries = (0..pdg.functions.len()).map(|_| OnceLock::new()).collect();
-        let definition = Definition::of(check);
+        let check = definition.check;
         let engine = Engine {
             pdg,
             check,

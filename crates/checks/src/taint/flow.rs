@@ -32,8 +32,8 @@ impl Observer for Taint {
             Event::Store { targets, ty: Type::Int(8), value } if ghosts.terms().value_of(value).is_none() => {
                 add_taint(ghosts, targets, value);
             }
-            Event::Calling { model, call } => self.passed = Some(use_taint(ghosts, model, call)),
-            Event::Called { model, call, ref mut result } => {
+            Event::Calling { model, call, .. } => self.passed = Some(use_taint(ghosts, model, call)),
+            Event::Called { model, call, ref mut result, .. } => {
                 if let Some(passed) = self.passed.take() {
                     **result = spread_taint(ghosts, model, call, passed, **result);
                 }

@@ -15,7 +15,9 @@ use crate::run::{Executor, Outcome, Repeat};
 impl Executor<'_> {
     pub(crate) fn call_model(&mut self, id: FunctionId, model: &Model, call: &Invocation) -> Outcome {
         self.use_arguments(model, call);
-        self.emit(Event::Calling { model, call });
+        let actions =
+            self.world.program.symbols.functions[id].actions.expect("a function with a model has actions");
+        self.emit(Event::Calling { model, actions, call });
         if model.never_returns {
             return if model.throws { self.throw(model, call) } else { Outcome::default() };
         }
@@ -27,7 +29,7 @@ impl Executor<'_> {
         self.varies |= key.is_none();
         let computed = self.change_memory(model, call);
         let mut result = computed.or_else(|| self.model_result(model, call));
-        self.emit(Event::Called { model, call, result: &mut result });
+        self.emit(Event::Called { model, actions, call, result: &mut result });
         let mut values: Values = result.into_iter().collect();
         if model.primitive == Some(Primitive::StringCharacters) && call.result != Type::Pointer {
             // A view, whose length comes first.

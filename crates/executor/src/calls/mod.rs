@@ -288,6 +288,7 @@ impl<'a> Executor<'a> {
     fn call_cut(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
         let effect = &self.world.program.effects.of[callee];
         self.heap.counts.cut_calls += 1;
+        invocation.arguments.iter().for_each(|argument| self.heap.escape_handle(argument.term));
         if effect.never_returns {
             return self.or_throws(Outcome::default(), invocation);
         }
@@ -345,6 +346,7 @@ impl<'a> Executor<'a> {
     }
 
     pub(crate) fn hand_over(&mut self, invocation: &Invocation) {
+        invocation.arguments.iter().for_each(|argument| self.heap.escape_handle(argument.term));
         let classes = self.world.program.globals.written_by_callbacks.clone();
         let mut forgetting = Forgetting { classes, ..Forgetting::new(Cause::External) };
         for (position, argument) in invocation.pointers() {

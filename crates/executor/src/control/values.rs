@@ -72,9 +72,14 @@ impl Executor<'_> {
             Op::Compare(comparison, left, right) => {
                 self.evaluate_comparison(walk, block, comparison, [left, right])
             }
-            Op::Resize(inner) => self.value(walk, inner),
+            Op::Resize(inner) => {
+                let inner = self.value(walk, inner);
+                self.widen(inner, bits);
+                inner
+            }
             Op::SignExtend(inner) => {
                 let inner = self.plain_value(walk, inner);
+                self.widen(inner, bits);
                 self.heap.terms.sign_extend(inner, bits)
             }
             Op::Select { condition, then, otherwise } => {
@@ -115,6 +120,13 @@ impl Executor<'_> {
             }
         };
         self.heap.terms.resize(term, bits)
+    }
+
+    /// A descriptor that becomes a `long` or a pointer can no longer be followed.
+    fn widen(&mut self, value: Term, bits: u8) {
+        if bits > self.heap.terms.bits(value) && !matches!(self.heap.terms.node(value), Node::Input(_)) {
+            self.heap.escape_handle(value);
+        }
     }
 
     /// An address that goes through arithmetic, other than a difference, can no longer be followed.

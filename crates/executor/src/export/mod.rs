@@ -94,11 +94,16 @@ impl Executor<'_> {
         let exported = self.export_cells(draft, &events);
         self.export_ranges(draft, &events, &exported);
         let returns = self.heap.terms.not(throws);
-        let null = self.heap.terms.constant(0, self.heap.pointer_bits);
+
         let pointers =
             returned.iter().filter(|value| self.heap.may_be_pointer(**value)).copied().collect::<Values>();
-        let kept: Values =
-            pointers.into_iter().map(|value| self.heap.terms.select(returns, value, null)).collect();
+        let kept: Values = pointers
+            .into_iter()
+            .map(|value| {
+                let none = self.heap.terms.constant(0, self.heap.terms.bits(value));
+                self.heap.terms.select(returns, value, none)
+            })
+            .collect();
         self.export_escapes(draft, &exported);
         self.emit(observe::Event::Exit { returned: &kept });
     }
@@ -167,14 +172,16 @@ impl Executor<'_> {
                 let when = self.heap.here_and(target.when);
                 self.heap.escape(target.base, when);
             }
-            if class.pointer
-                && matches!(kind, Kind::Heap | Kind::Opaque)
+            if (class.pointer && kind == Kind::Opaque || kind == Kind::Heap)
                 && !draft.handed_back.contains(&target.base)
             {
                 draft.handed_back.push(target.base);
             }
         }
-        if class.pointer || targets.iter().all(|target| self.heap.kind_of(target.base) != Kind::Opaque) {
+        if class.pointer
+            || self.heap.may_be_handle(value)
+            || targets.iter().all(|target| self.heap.kind_of(target.base) != Kind::Opaque)
+        {
             draft.effects.output_targets[id] = Some(targets.into_vec().into_boxed_slice());
         }
         id

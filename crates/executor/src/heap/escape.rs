@@ -60,6 +60,13 @@ impl Heap<'_> {
         }
     }
 
+    /// An integer that may name an object goes where lf does not follow it.
+    pub(crate) fn escape_handle(&mut self, value: Term) {
+        if self.may_be_handle(value) {
+            self.escape_pointee(value, Term::TRUE);
+        }
+    }
+
     pub(crate) fn escape_here(&mut self, base: Term, condition: Term) {
         self.expose(base);
         let has_escaped =
@@ -169,7 +176,11 @@ impl Heap<'_> {
     /// When `value` may point into the object. Forgotten contents of `holder` may.
     fn points_to(&mut self, value: Term, base: Term, holder: Option<Term>) -> Term {
         if !self.may_be_pointer(value) {
-            return if holder.is_some() { Term::TRUE } else { Term::FALSE };
+            return if holder.is_some() && self.terms.value_of(value).is_none() {
+                Term::TRUE
+            } else {
+                Term::FALSE
+            };
         }
         let mut condition = Term::FALSE;
         for target in self.all_targets(value) {

@@ -281,6 +281,7 @@ impl Heap<'_> {
         let first = Cell { bytes: (split - cell.offset) as u8, ..cell };
         let second = Cell { offset: split, bytes: cell.bytes - first.bytes, ..cell };
         let (first, second) = (self.load_at(version, first, class), self.load_at(version, second, class));
+        [first, second].into_iter().for_each(|part| self.escape_handle(part));
         let (high, low) = if self.program.symbols.big_endian { (first, second) } else { (second, first) };
         self.terms.concat(high, low)
     }

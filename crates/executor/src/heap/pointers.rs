@@ -3,12 +3,15 @@
 
 use std::rc::Rc;
 
-use pdg::{Cause, Limit, Node, Term, signed};
+use cranelift_entity::EntityRef;
+use pdg::{Cause, Limit, Node, Port, Term, Traits, signed};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
 use super::memory::{Cell, FARTHEST, Version};
+
+pub const HANDLE_BITS: u8 = 32;
 
 /// One place that a pointer may point to.
 #[derive(Clone, Copy, Debug)]
@@ -78,6 +81,8 @@ pub struct Objects {
     pub heap: Vec<Term>,
     targets: FxHashMap<Term, Rc<[Target]>>,
     made: u32,
+    /// One of the heap objects is named by an integer.
+    has_handles: bool,
 }
 
 impl Objects {
@@ -102,8 +107,12 @@ impl Heap<'_> {
     }
 
     pub(crate) fn new_object(&mut self, kind: Kind, size: Option<u64>) -> Term {
+        self.new_object_of(self.pointer_bits, kind, size)
+    }
+
+    pub(crate) fn new_object_of(&mut self, bits: u8, kind: Kind, size: Option<u64>) -> Term {
         self.objects.made += 1;
-        let base = self.terms.intern(Node::Object(self.objects.made), self.pointer_bits);
+        let base = self.terms.intern(Node::Object(self.objects.made), bits);
         self.register(base, kind, size);
         base
     }
@@ -116,6 +125,7 @@ impl Heap<'_> {
         self.objects.by_base.insert(base, Object { kind, size, made_in_loop, ..Object::default() });
         if kind == Kind::Heap && !self.in_trial {
             self.objects.heap.push(base);
+            self.objects.has_handles |= self.terms.bits(base) != self.pointer_bits;
         }
     }
 
@@ -145,7 +155,33 @@ impl Heap<'_> {
                 | Node::Concat(..)
                 | Node::Opaque(..)
         );
-        self.terms.bits(value) == self.pointer_bits && !is_arithmetic
+        self.terms.bits(value) == self.pointer_bits && !is_arithmetic || self.may_be_handle(value)
+    }
+
+    /// Whether the value is an `int` that may name an object, as a file descriptor does.
+    pub(crate) fn may_be_handle(&self, value: Term) -> bool {
+        self.terms.bits(value) == HANDLE_BITS
+            && self.pointer_bits != HANDLE_BITS
+            && self.names_object(value, 6)
+    }
+
+    fn names_object(&self, value: Term, depth: u32) -> bool {
+        match self.terms.node(value) {
+            Node::Object(_) => true,
+            Node::Input(input) => matches!(self.inputs.all[input].0.port, Port::Parameter(_)),
+            Node::Inner(..) => self.kind_of(value) == Kind::Heap,
+            Node::Result(site, output) => {
+                self.sites.callees[site.index()].effects.output_targets[output].is_some()
+            }
+            // Past that depth, one that the function may have made itself counts.
+            Node::Select(..) if depth == 0 => {
+                self.objects.has_handles && self.terms.traits(value).any(Traits::LOCAL)
+            }
+            Node::Select(_, then, otherwise) => {
+                [then, otherwise].iter().any(|arm| self.names_object(*arm, depth - 1))
+            }
+            _ => false,
+        }
     }
 
     /// The targets that are possible here.

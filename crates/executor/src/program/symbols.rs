@@ -23,6 +23,7 @@ pub struct Function<'p> {
     /// Absent where a model takes its place.
     pub body: Option<Body<'p>>,
     pub model: Option<&'p Model>,
+    pub actions: Option<&'p models::Actions>,
     pub in_system_header: bool,
     unit: usize,
 }
@@ -255,6 +256,8 @@ impl<'p> Symbols<'p> {
             body,
             model,
             in_system_header,
+            actions:
+                model.and(models.behavior(&symbol.name, symbol.demangled.as_deref())).map(|row| row.actions),
             unit: index,
         }))
     }
