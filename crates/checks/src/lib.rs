@@ -3,6 +3,7 @@
 //! are found, or another property.
 
 mod evidence;
+mod ids;
 mod null;
 mod ranking;
 mod released;
@@ -19,13 +20,15 @@ pub use ranking::{RankingRule, Ruling};
 pub use released::Rank;
 pub use wording::{Sink, Source};
 
-static DEFINITIONS: [&Definition; 6] = [
+const DEFINITIONS: &[&Definition] = &[
     &null::null_deref::DEFINITION,
     &resource::use_after_free::DEFINITION,
     &resource::double_free::DEFINITION,
     &resource::memory_leak::DEFINITION,
     &taint::DEFINITION,
     &null::unchecked_result::DEFINITION,
+    &resource::resource_leak::DEFINITION,
+    &resource::use_after_close::DEFINITION,
 ];
 
 pub static ALL: &[&Check] = &{

@@ -6,6 +6,8 @@ pub mod unchecked_result;
 use executor::{Event, Ghosts, Observer, Operand};
 use pdg::{Cause, Limit, MarkKind, Node, PropertyId, Term, Traits, UseKind};
 
+use crate::ids::{FAILURE, NULL};
+
 /// Among how many recent tests those of one pointer are counted.
 const RECENT_TESTS: usize = 64;
 
@@ -13,7 +15,7 @@ pub struct Null;
 
 impl Observer for Null {
     fn id(&self) -> PropertyId {
-        PropertyId::default()
+        NULL
     }
 
     fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts) {
@@ -24,6 +26,10 @@ impl Observer for Null {
             }
             Event::Argument { value, ref mut non_null } => {
                 **non_null = !ghosts.is_trial() && is_non_null(ghosts, value);
+            }
+            Event::Called { model, .. } if model.allocates => {
+                ghosts.property = FAILURE;
+                ghosts.claim(MarkKind::Failure);
             }
             _ => {}
         }

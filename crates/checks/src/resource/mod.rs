@@ -2,8 +2,11 @@
 //! those events; each access, release and loss is a use of it, which gives the order of events across calls.
 
 pub mod double_free;
+mod handles;
 pub mod memory_leak;
 mod ranking;
+pub mod resource_leak;
+pub mod use_after_close;
 pub mod use_after_free;
 mod views;
 
@@ -11,9 +14,8 @@ use executor::{ACQUIRED, Event, Ghosts, Kind, Observer, Operand, RELEASED, Targe
 use pdg::{MarkKind, Node, PropertyId, Slot, Term, UseKind};
 use rustc_hash::FxHashSet;
 
+use crate::ids::MEMORY;
 use views::Views;
-
-const MEMORY: PropertyId = PropertyId(1);
 
 #[derive(Default)]
 pub struct Resource {
@@ -33,6 +35,10 @@ impl Observer for Resource {
             Event::Allocate { object, when, .. } => acquire(ghosts, object, when),
             Event::Access { pointer, targets, when } => self.access(ghosts, pointer, targets, when),
             Event::Release { pointer, when, .. } => self.release(ghosts, pointer, when),
+            Event::Calling { actions, call, .. } => self.use_handles(ghosts, actions, call),
+            Event::Called { actions, call, ref mut result, .. } => {
+                self.change_handles(ghosts, actions, call, result)
+            }
             Event::View { owner, ref mut view } => **view = self.views.lend(ghosts, owner),
             Event::Invalidate { owner } => self.views.invalidate(ghosts, owner),
             Event::Exit { returned } => ghosts.for_each_loss(returned, |ghosts, loss| {

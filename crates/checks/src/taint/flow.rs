@@ -16,7 +16,7 @@ pub struct Taint {
 
 impl Observer for Taint {
     fn id(&self) -> PropertyId {
-        PropertyId(2)
+        crate::ids::TAINT
     }
 
     fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts) {
