@@ -5,6 +5,7 @@
 //! copies it (`lower`) and sends the copy back.
 
 mod input;
+mod instrumented;
 mod llvm;
 mod lower;
 mod prepare;

@@ -152,7 +152,7 @@ impl fmt::Display for Warning {
     }
 }
 
-fn some_of(names: &[String]) -> String {
+pub(crate) fn some_of(names: &[String]) -> String {
     const MOST_NAMED: usize = 3;
     match names.split_at_checked(MOST_NAMED) {
         Some((named, rest @ [_, ..])) => format!("{} and {} more", named.join(", "), rest.len()),

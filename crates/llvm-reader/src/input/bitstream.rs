@@ -12,6 +12,8 @@ const MAGIC: &[u8] = b"BC\xC0\xDE";
 const WRAPPER_MAGIC: &[u8] = b"\xDE\xC0\x17\x0B";
 const WRAPPER_BYTES: usize = 20;
 const HEADER_BYTES: usize = 8;
+/// More than any linker puts after one module.
+const PADDING_BYTES: usize = 4096;
 
 const MODULE: u32 = 8;
 const IDENTIFICATION: u32 = 13;
@@ -36,7 +38,10 @@ fn word(bytes: &[u8], at: usize) -> Result<u32, Cause> {
         .ok_or(Cause::Truncated)
 }
 
-pub fn modules(bytes: &[u8]) -> Result<Vec<Module>, Cause> {
+/// A run of bitcode may pass `limit_mebibytes` by holding many modules, but not by its padding.
+pub fn modules(bytes: &[u8], limit_mebibytes: u64) -> Result<Vec<Module>, Cause> {
+    let mebibytes = (bytes.len() as u64).div_ceil(1 << 20);
+    let mut padding = 0;
     let mut modules = Vec::new();
     let mut at = 0;
     while let Some(rest @ [first, ..]) = bytes.get(at..) {
@@ -46,6 +51,10 @@ pub fn modules(bytes: &[u8]) -> Result<Vec<Module>, Cause> {
             read_stream(bytes, at, &mut modules)?
         } else if matches!(first, 0 | b'\n') {
             // Linkers and archivers pad with these.
+            padding += 1;
+            if mebibytes > limit_mebibytes && padding > PADDING_BYTES * modules.len() {
+                return Err(Cause::TooLarge { mebibytes, limit: limit_mebibytes });
+            }
             at + 1
         } else {
             return Err(Cause::Damaged(format!("byte {at} starts no block")));

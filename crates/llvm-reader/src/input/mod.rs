@@ -263,7 +263,7 @@ impl Finder<'_> {
     }
 
     fn bitcode(&mut self, span: Span, name: &str) -> Result<(), Cause> {
-        let modules = bitstream::modules(span.bytes)?;
+        let modules = bitstream::modules(span.bytes, self.limits.module_mebibytes)?;
         let (newest, ..) = crate::llvm::version();
         if let Some(made_by) =
             modules.iter().filter_map(|module| module.made_by).find(|&version| version > newest)

@@ -15,7 +15,7 @@ use super::sys::prelude::{LLVMDiagnosticInfoRef, LLVMModuleRef};
 use super::sys::support::LLVMParseCommandLineOptions;
 use super::sys::target::LLVMGetModuleDataLayout;
 use super::sys::transforms::pass_builder::LLVMRunPasses;
-use super::{Context, DataLayout, FromRaw, MetadataReader, Type, Value};
+use super::{Context, DataLayout, FromRaw, Metadata, MetadataReader, Type, Value};
 
 /// The major, minor and patch version of the LLVM that is loaded.
 pub fn version() -> (u32, u32, u32) {
@@ -77,6 +77,11 @@ impl<'context> Module<'context> {
 
     pub fn has_debug_info(&self) -> bool {
         self.owned.get_global_metadata_size("llvm.dbg.cu") > 0
+    }
+
+    pub fn compile_units(&self) -> Vec<Metadata> {
+        let nodes = self.owned.get_global_metadata("llvm.dbg.cu");
+        nodes.iter().map(|node| Value::from_raw(node.as_value_ref()).metadata()).collect()
     }
 
     pub fn functions(&self) -> impl Iterator<Item = Value> {

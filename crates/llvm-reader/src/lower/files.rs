@@ -6,7 +6,8 @@ use cranelift_entity::PrimaryMap;
 use ir::{FileId, Location, SourceFile};
 use rustc_hash::FxHashMap;
 
-use crate::llvm::{Metadata, MetadataReader};
+use super::system_headers::is_system;
+use crate::llvm::{Metadata, MetadataReader, Module};
 
 const MD5_DIGITS: usize = 32;
 /// Bounds the walk out of inlined code, since damaged debug info may hold a cycle.
@@ -20,10 +21,14 @@ pub struct Files {
     /// Neighbouring instructions mostly share their scope.
     last_scope: Option<(Metadata, FileId)>,
     unit: FileId,
+    /// A linked module has several.
+    main_files: Vec<String>,
 }
 
 impl Files {
-    pub fn new(unit_name: &str, metadata: MetadataReader) -> Self {
+    pub fn new(unit_name: &str, module: &Module) -> Self {
+        let metadata = module.metadata();
+        let main_files = module.compile_units().into_iter().filter_map(Metadata::scope_file);
         let mut files = PrimaryMap::new();
         let unit = files.push(SourceFile { path: unit_name.to_owned(), system: false, checksum: None });
         Self {
@@ -33,6 +38,7 @@ impl Files {
             by_path: FxHashMap::default(),
             last_scope: None,
             unit,
+            main_files: main_files.map(|file| path_of(file, metadata)).collect(),
         }
     }
 
@@ -47,6 +53,11 @@ impl Files {
 
     pub fn line_in(&mut self, file: Option<Metadata>, line: u32) -> Location {
         Location { file: self.id(file), line, column: 0 }
+    }
+
+    pub fn is_system(&mut self, file: Option<Metadata>) -> bool {
+        let id = self.id(file);
+        self.files[id].system
     }
 
     /// For inlined code, the innermost place that is not in a system header.
@@ -76,10 +87,12 @@ impl Files {
         if let Some(&known) = self.by_node.get(&node) {
             return known;
         }
-        let directory = self.metadata.file_directory(node).unwrap_or_default();
-        let path = resolve(&Path::new(&directory).join(self.metadata.file_name(node).unwrap_or_default()));
-        let id = *self.by_path.entry(path).or_insert_with_key(|path| {
-            self.files.push(SourceFile { path: path.clone(), system: is_system(path), checksum: None })
+        let id = *self.by_path.entry(path_of(node, self.metadata)).or_insert_with_key(|path| {
+            self.files.push(SourceFile {
+                path: path.clone(),
+                system: is_system(path, &self.main_files),
+                checksum: None,
+            })
         });
         let checksum = &mut self.files[id].checksum;
         if checksum.is_none() {
@@ -88,6 +101,11 @@ impl Files {
         self.by_node.insert(node, id);
         id
     }
+}
+
+fn path_of(file: Metadata, metadata: MetadataReader) -> String {
+    let directory = metadata.file_directory(file).unwrap_or_default();
+    resolve(&Path::new(&directory).join(metadata.file_name(file).unwrap_or_default()))
 }
 
 /// Removes `.` and `..`. The file system is asked only where a `..` may have followed a symbolic link.
@@ -108,21 +126,6 @@ fn resolve(path: &Path) -> String {
     plain.to_string_lossy().into_owned()
 }
 
-fn is_system(path: &str) -> bool {
-    const FOLDERS: [&str; 5] =
-        ["/usr/include/", "/usr/local/include/", "/include/c++/", "/lib/gcc/", "/lib/gcc-cross/"];
-    let includes_after = |marker: &str| {
-        path.split_once(marker)
-            .and_then(|(_, rest)| rest.split_once('/'))
-            .filter(|(_, rest)| rest.starts_with("include/"))
-    };
-    let is_clang_resource =
-        ["/lib/clang/", "/lib64/clang/"].into_iter().any(|marker| includes_after(marker).is_some());
-    let is_cross_libc =
-        path.starts_with("/usr/") && includes_after("/usr/").is_some_and(|(triple, _)| triple.contains('-'));
-    FOLDERS.iter().any(|folder| path.contains(folder)) || is_clang_resource || is_cross_libc
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -132,24 +135,5 @@ mod tests {
         assert_eq!(resolve(Path::new("/no/such/./build/../src/a.c")), "/no/such/src/a.c");
         assert_eq!(resolve(Path::new("./../src/a.c")), "../src/a.c");
         assert_eq!(resolve(Path::new("/../a.c")), "/a.c");
-    }
-
-    #[test]
-    fn system_headers_are_told_from_project_files() {
-        for path in [
-            "/usr/include/stdio.h",
-            "/usr/local/include/zlib.h",
-            "/usr/lib/llvm-22/lib/clang/22/include/stddef.h",
-            "/opt/llvm/include/c++/v1/vector",
-            "/opt/sdk/sysroot/usr/include/string.h",
-            "/usr/aarch64-linux-gnu/include/stdlib.h",
-        ] {
-            assert!(is_system(path), "{path}");
-        }
-        for path in
-            ["/src/app/include/app.h", "/usr/src/include/app.h", "/src/lib/clang/parse.c", "include/a.h"]
-        {
-            assert!(!is_system(path), "{path}");
-        }
     }
 }

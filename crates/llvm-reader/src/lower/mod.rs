@@ -13,8 +13,10 @@ mod names;
 mod operations;
 mod shapes;
 mod symbols;
+mod system_headers;
 mod variables;
 
+pub use files::Files;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -33,7 +35,7 @@ struct Tables {
     layout: DataLayout,
     metadata: MetadataReader,
     shapes: shapes::Shapes,
-    files: files::Files,
+    files: Files,
     symbols: symbols::Symbols,
     fields: fields::Fields,
     names: names::Names,
@@ -46,7 +48,7 @@ pub fn lower(module: &Module, name: &str, optimised: bool) -> Result<Lowered, St
         layout,
         metadata,
         shapes: shapes::Shapes::new(layout),
-        files: files::Files::new(name, metadata),
+        files: Files::new(name, module),
         symbols: symbols::Symbols::new(layout),
         fields: fields::Fields::new(layout, metadata),
         names: names::Names::new(metadata),

@@ -166,3 +166,39 @@ fn missing_debug_info_and_optimisation_are_warned_of() {
     let location = unit.functions[0].location;
     assert_eq!((&unit.files[location.file].path, location.line), (&unit.name, 0));
 }
+
+#[test]
+fn padding_counts_towards_the_limit_of_a_module() {
+    let scratch = Scratch::new("$CC -c -emit-llvm a.c b.c; truncate -s 2049M a.bc; truncate -s 1M b.bc");
+    scratch
+        .check("a.bc b.bc", &["b.bc: b", "error: a.bc: has 2049 MiB in one module, and the limit is 2048"]);
+}
+
+#[test]
+fn the_code_of_each_sanitizer_is_warned_of() {
+    for sanitizer in ["address", "kernel-address", "memory", "thread", "undefined"] {
+        let scratch = Scratch::new(&format!(
+            "echo 'void __asan_poison_memory_region(); void f(void) {{ __asan_poison_memory_region(); }}' >> b.c
+             $CC -fsanitize={sanitizer} -fno-sanitize-ignorelist -c -emit-llvm a.c; $CC -c -emit-llvm b.c"
+        ));
+        let warning = scratch.read("a.bc b.bc").instrumented().expect(sanitizer).to_string();
+        assert!(warning.contains("a.bc: its checks hide bugs") && !warning.contains("b.bc"), "{warning}");
+    }
+}
+
+#[test]
+fn a_project_may_name_its_folders_like_those_of_the_system() {
+    let scratch = Scratch::new(
+        r#"mkdir -p lib/gcc/x/12/include usr/include include/c++ sdk/usr/include; touch sdk/usr/include/stdlib.h
+           echo 'int own(void) { return 1; }' > usr/include/own.h
+           echo 'int wrapper(void) { return 2; }' > include/c++/wrapper.h
+           echo 'int library(void) { return 3; }' > sdk/usr/include/library.h
+           mv a.c lib/gcc/x/12/include
+           $CC -c -emit-llvm -include usr/include/own.h -include include/c++/wrapper.h \
+               -include sdk/usr/include/library.h lib/gcc/x/12/include/a.c"#,
+    );
+    let unit = &scratch.read("a.bc").units[0].unit;
+    let of_system = unit.functions.iter().filter(|it| unit.files[it.location.file].system);
+    assert_eq!(of_system.map(|it| &unit.symbols[it.symbol].name).collect::<Vec<_>>(), ["library"]);
+    assert_eq!(unit.functions.len(), 4);
+}
