@@ -8,6 +8,7 @@ use super::{Type, Value};
 
 #[derive(Clone, Copy)]
 pub enum Attribute {
+    AlwaysInline,
     ByValue,
     Dereferenceable,
     Memory,
@@ -18,10 +19,19 @@ pub enum Attribute {
 }
 
 impl Attribute {
-    fn id(self) -> u32 {
-        static IDS: LazyLock<[u32; 7]> = LazyLock::new(|| {
-            ["byval", "dereferenceable", "memory", "nonnull", "noreturn", "nounwind", "optnone"]
-                .map(inkwell::attributes::Attribute::get_named_enum_kind_id)
+    pub(super) fn id(self) -> u32 {
+        static IDS: LazyLock<[u32; 8]> = LazyLock::new(|| {
+            [
+                "alwaysinline",
+                "byval",
+                "dereferenceable",
+                "memory",
+                "nonnull",
+                "noreturn",
+                "nounwind",
+                "optnone",
+            ]
+            .map(inkwell::attributes::Attribute::get_named_enum_kind_id)
         });
         IDS[self as usize]
     }

@@ -57,6 +57,7 @@ mod attributes;
 mod demangle;
 mod metadata;
 mod module;
+mod rewriting;
 mod types;
 mod value;
 

@@ -3,7 +3,9 @@
 mod addresses;
 mod cleanups;
 mod copies;
+mod declared_non_null;
 mod nulls;
+mod skipped_passes;
 
 use crate::llvm::{Attribute, Module, Opcode, Value};
 
@@ -27,6 +29,8 @@ pub fn is_optimised(module: &Module) -> bool {
 }
 
 pub fn promote_variables(module: &Module) -> Result<(), String> {
+    declared_non_null::restore(module);
+    skipped_passes::run(module)?;
     let (editor, layout) = (module.editor(), module.layout());
     let intrinsics: Vec<Value> = module.functions().filter(|function| function.is_intrinsic()).collect();
     for hint in HINTS {
