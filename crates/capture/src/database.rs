@@ -18,6 +18,17 @@ pub struct Entry {
     pub command: Result<Vec<String>, &'static str>,
 }
 
+impl Entry {
+    pub fn source(&self) -> PathBuf {
+        paths::normalize(&paths::resolve(&self.directory, &self.file))
+    }
+
+    /// Whether this is the command with which clang's driver starts the compiler proper. `bear` lists both.
+    pub fn is_internal(&self) -> bool {
+        self.command.as_ref().is_ok_and(|words| words.get(1).is_some_and(|word| word.starts_with("-cc1")))
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(expecting = "an object with `directory`, `file`, and `arguments` or `command`")]
 struct WireEntry {
@@ -56,13 +67,20 @@ pub fn read(path: &Path) -> Result<Vec<Entry>, String> {
         let command = match (arguments, command) {
             (Some(arguments), _) if !arguments.is_empty() => Ok(arguments),
             (_, Some(command)) if !command.trim().is_empty() => {
-                shlex::split(command.trim()).ok_or("its `command` has an unclosed quote")
+                split_command(command.trim()).ok_or("its `command` has an unclosed quote")
             }
             _ => Err("its entry has neither `arguments` nor `command`"),
         };
         Entry { directory: paths::identity(&paths::resolve(folder, &directory)), file, command }
     });
     Ok(entries.collect())
+}
+
+/// Splits as a shell does, but that the format has no comments.
+fn split_command(command: &str) -> Option<Vec<String>> {
+    // No argument can hold a zero byte, so that stands in for `#`.
+    let words = shlex::split(&command.replace('#', "\0"))?;
+    Some(words.iter().map(|word| word.replace('\0', "#")).collect())
 }
 
 /// Follows a byte order mark. Windows shells write UTF-16.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use crate::store::{Contents, Digest, LinkRecord, State, Store};
+use crate::store::{Contents, Digest, LinkRecord, Move, State, Store, after_moves};
 use crate::{Error, SharedLibrary, exports, paths};
 
 /// Bitcode units, and an account of what did not become one. The files exist for as long as this value does.
@@ -23,6 +23,8 @@ pub struct Capture {
     /// Things that the user should hear of, one line each.
     pub notices: Vec<String>,
     shared_libraries: Vec<SharedLibrary>,
+    /// For each unit, how its tree has moved since it was compiled.
+    moves: Vec<Vec<Move>>,
     texts: HashMap<PathBuf, Digest>,
     store: Store,
     /// The folder of a store that is not kept.
@@ -63,7 +65,7 @@ pub enum SkipReason {
 impl Capture {
     pub(crate) fn assemble(store: Store, mut contents: Contents) -> Self {
         let (mut units, mut failures, mut skipped) = (Vec::new(), Vec::new(), Vec::new());
-        let mut texts = HashMap::new();
+        let (mut texts, mut moves) = (HashMap::new(), Vec::new());
         let (mut index_of_bitcode, mut index_of_key) = (HashMap::new(), HashMap::new());
         contents.units.sort_by_cached_key(|unit| (unit.source(), unit.output.clone()));
         for unit in contents.units {
@@ -72,6 +74,7 @@ impl Capture {
                 State::Captured { bitcode } => {
                     let index = *index_of_bitcode.entry(bitcode).or_insert_with_key(|bitcode| {
                         units.push(Unit { source, bitcode: store.bitcode_path(bitcode) });
+                        moves.push(unit.result.moves);
                         units.len() - 1
                     });
                     index_of_key.insert(key, index);
@@ -98,12 +101,28 @@ impl Capture {
         };
         let shared_libraries = contents.links.iter().filter_map(shared_library).collect();
         let notices = unseen_objects_notice(&contents.links).into_iter().collect();
-        Self { units, links, failures, skipped, notices, shared_libraries, texts, store, temporary: None }
+        Self {
+            units,
+            links,
+            failures,
+            skipped,
+            notices,
+            shared_libraries,
+            moves,
+            texts,
+            store,
+            temporary: None,
+        }
     }
 
     /// The libraries that the build linked with `-shared`.
     pub fn shared_libraries(&self) -> &[SharedLibrary] {
         &self.shared_libraries
+    }
+
+    /// Where a file that the bitcode of the unit with this index names is now, if its tree has moved since.
+    pub fn moved_path(&self, unit: usize, compiled: &Path) -> Option<PathBuf> {
+        self.moves.get(unit).filter(|moves| !moves.is_empty()).map(|moves| after_moves(moves, compiled))
     }
 
     /// The counts on one line: `12 units captured, 1 failed, 3 skipped (assembly: 3)`.

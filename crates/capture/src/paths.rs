@@ -52,3 +52,9 @@ pub fn find_program(name: &OsStr, directory: &Path, search_path: Option<&OsStr>)
 pub fn find_own_program(name: &OsStr) -> Option<PathBuf> {
     find_program(name, &env::current_dir().unwrap_or_default(), env::var_os("PATH").as_deref())
 }
+
+/// For a message: relative to the working folder, if it lies there.
+pub fn shown(path: &Path) -> String {
+    let here = env::current_dir().unwrap_or_default();
+    path.strip_prefix(here).unwrap_or(path).display().to_string()
+}

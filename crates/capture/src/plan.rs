@@ -1,6 +1,7 @@
 //! Makes jobs of loose sources and compilation databases, for which no build runs.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashSet};
 use std::env;
 use std::ffi::OsString;
 use std::fs::File;
@@ -28,44 +29,77 @@ pub fn is_database(path: &Path) -> bool {
     database::looks_like_database(path) || (path.is_file() && path.ends_with("compile_commands.json"))
 }
 
+#[derive(Default)]
 pub struct Plan {
     pub jobs: Vec<Job>,
     pub failures: Vec<Failure>,
+    /// The loose sources whose flags come from a capture.
+    pub captured_sources: Vec<String>,
     environment: BTreeMap<String, String>,
     toolchains: Toolchains,
 }
 
 impl Plan {
-    pub fn of(inputs: &[PathBuf], source_flags: &[OsString]) -> Self {
+    /// A loose source is compiled as each of the `captured` jobs that name it, if there are any.
+    pub fn of(inputs: &[PathBuf], source_flags: &[OsString], captured: &[Job]) -> Self {
         let environment =
             env::vars_os().map(|(name, value)| (lossless::text(name), lossless::text(value))).collect();
-        let mut plan =
-            Self { jobs: Vec::new(), failures: Vec::new(), environment, toolchains: Toolchains::default() };
+        let mut plan = Self { environment, ..Self::default() };
         let flags: Vec<_> = source_flags.iter().map(lossless::text).collect();
         for input in inputs {
             let added = if is_database(input) {
                 plan.add_database(input, &flags)
             } else {
-                plan.add_source(input, &flags)
+                plan.add_source(input, &flags, captured)
             };
             plan.failures.extend(added.err().map(|reason| Failure { source: input.clone(), reason }));
         }
         plan
     }
 
-    fn add_source(&mut self, source: &Path, flags: &[String]) -> Result<(), String> {
+    fn add_source(&mut self, source: &Path, flags: &[String], captured: &[Job]) -> Result<(), String> {
         let directory =
             env::current_dir().map_err(|cause| format!("the working folder is unusable: {cause}"))?;
-        self.add(&directory, &lossless::text(source), None, flags)
+        let file = paths::identity(source);
+        let compiles_it = |job: &&Job| {
+            Path::new(&lossless::os(&job.source)).file_name() == source.file_name()
+                && !matches!(job.language, Language::Unsupported(_))
+                && job.directory.is_dir()
+                && paths::identity(&job.source_path()) == file
+        };
+        let mut jobs: Vec<_> = captured.iter().filter(compiles_it).cloned().collect();
+        if jobs.is_empty() {
+            return self.add(&directory, &lossless::text(source), None, flags);
+        }
+        let line = CompilerLine::parse("", expand_response_files(flags, &directory)?);
+        let own_flags = line.flags.iter().filter(|flag| !flag.is_private_to_compiler());
+        for job in &mut jobs {
+            job.flags.extend(own_flags.clone().map(|flag| flag.clone().anchored(&directory)));
+        }
+        // Of libtool's two compiles the first counts, which is that with `-fPIC`.
+        jobs.sort_by_key(|job| Reverse(job.flags.len()));
+        self.jobs.extend(jobs);
+        self.captured_sources.push(paths::shown(source));
+        Ok(())
     }
 
     fn add_database(&mut self, database: &Path, flags: &[String]) -> Result<(), String> {
-        for Entry { directory, file, command } in database::read(database)? {
+        let (internal, entries): (Vec<_>, Vec<_>) =
+            database::read(database)?.into_iter().partition(Entry::is_internal);
+        let listed: HashSet<_> = entries.iter().map(Entry::source).collect();
+        // Those of assembly name a temporary file.
+        let orphans = internal.iter().map(Entry::source).filter(|it| !listed.contains(it) && is_source(it));
+        self.failures.extend(orphans.map(|source| Failure {
+            source,
+            reason:
+                "its only entry is clang's internal `-cc1` command; capture the build with `lf build`".into(),
+        }));
+        for entry in entries {
+            let (source, Entry { directory, file, command }) = (entry.source(), entry);
             let added = command.map_err(String::from).and_then(|command| {
                 let (compiler, arguments) = skip_launchers(&command);
                 self.add(&directory, &file, Some(compiler), &[arguments, flags].concat())
             });
-            let source = paths::normalize(&paths::resolve(&directory, &file));
             self.failures.extend(added.err().map(|reason| Failure { source, reason }));
         }
         Ok(())

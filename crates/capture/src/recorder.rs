@@ -8,14 +8,18 @@ use crate::command::{CompilerLine, LinkLine, Tool, expand_response_files, skip_l
 use crate::configure_probe::{has_probe_name, is_run_by_configure};
 use crate::emit::{Compiler, Job, Toolchains};
 use crate::intercept::Execution;
-use crate::producer::Producer;
+use crate::outcome::abridge;
+use crate::producer::{Miss, Producer};
 use crate::products::{Products, is_archive};
-use crate::store::{Digest, Input, LinkRecord, State, Store, UnitRecord};
+use crate::store::{Compiled, Digest, Input, JournalEntry, LinkRecord, State, Store, UnitRecord};
 use crate::{Error, Failure, SkipReason, Skipped, exports, lock, lossless, paths};
 
 pub struct Recorder<'a> {
     store: &'a Store,
     producer: &'a Producer<'a>,
+    journal: Option<&'a JournalEntry>,
+    /// What earlier builds have compiled.
+    earlier: HashMap<Job, Vec<Compiled>>,
     toolchains: Toolchains,
     products: Mutex<Products>,
     /// The observers of wrapper scripts whose real tool has been recorded.
@@ -33,16 +37,44 @@ pub struct Log {
     /// Commands that could not be understood.
     pub failures: Vec<Failure>,
     pub saw_tool: bool,
+    /// How many units needed no compile, thanks to an earlier build.
+    reused: usize,
+    /// The sources that needed one only because the store was damaged.
+    damaged: Vec<String>,
     store_error: Option<Error>,
 }
 
+impl Log {
+    pub fn notices(&self) -> Vec<String> {
+        let mut notices = Vec::new();
+        if self.reused > 0 {
+            let plural = if self.reused == 1 { "" } else { "s" };
+            notices.push(format!("reused the bitcode of {} unchanged unit{plural}", self.reused));
+        }
+        if !self.damaged.is_empty() {
+            let sources = abridge(&self.damaged);
+            notices
+                .push(format!("compiled again units whose stored files were damaged or missing: {sources}"));
+        }
+        notices
+    }
+}
+
 impl<'a> Recorder<'a> {
-    pub fn new(store: &'a Store, producer: &'a Producer<'a>) -> Self {
+    pub fn new(store: &'a Store, producer: &'a Producer<'a>, journal: Option<&'a JournalEntry>) -> Self {
+        let contents = store.contents();
+        let products = Mutex::new(Products::of(&contents));
+        let mut earlier: HashMap<_, Vec<_>> = HashMap::new();
+        for unit in contents.units {
+            earlier.entry(unit.job).or_default().push(unit.result);
+        }
         Self {
             store,
             producer,
+            journal,
+            earlier,
             toolchains: Toolchains::default(),
-            products: Mutex::new(Products::of(&store.contents())),
+            products,
             served_wrappers: Mutex::default(),
             programs: Mutex::default(),
             log: Mutex::default(),
@@ -83,6 +115,7 @@ impl<'a> Recorder<'a> {
 
     /// False if the tool made nothing.
     fn record(&self, execution: &Execution) -> Result<bool, Error> {
+        self.journal.map_or(Ok(()), JournalEntry::restore)?;
         let Execution { directory, program, .. } = execution;
         // A link of another name may lead to the tool, and one of a compiler's name to a launcher.
         let names = [lossless::text(program), lossless::text(paths::identity(program))];
@@ -140,17 +173,23 @@ impl<'a> Recorder<'a> {
                 lock(&self.products).header_of(file)
             });
             let object = if line.linked_output().is_none() { Digest::of_file(&output) } else { None };
-            // The build will not compile this source again, so if lf is killed now, a later run must.
-            let result =
-                self.producer.without_bitcode(&job, State::Failed { reason: "interrupted".into() })?;
+            let result = match self.producer.twin(&job).or_else(|| self.reuse(&job)) {
+                Some(result) => result,
+                // The build will not compile this source again, so if lf is killed now, a later run must.
+                None => {
+                    self.producer.without_bitcode(&job, State::Failed { reason: "interrupted".into() })?
+                }
+            };
             let unit = UnitRecord { job, output, object, result };
             self.store.save_unit(&unit)?;
             units.push(unit);
         }
         let keys = units.iter().map(UnitRecord::key).collect();
         for mut unit in units {
-            unit.result = self.producer.produce(&unit.job)?;
-            self.store.save_unit(&unit)?;
+            if matches!(unit.result.state, State::Failed { .. }) {
+                unit.result = self.producer.produce(&unit.job)?;
+                self.store.save_unit(&unit)?;
+            }
             lock(&self.products).add_unit(&unit);
             lock(&self.log).units.insert(unit.key(), unit);
         }
@@ -159,6 +198,23 @@ impl<'a> Recorder<'a> {
         let link =
             LinkLine { output: paths::resolve(directory, output), ..LinkLine::parse(&arguments, directory) };
         Ok(self.record_link(execution, &link, keys)? || !line.sources.is_empty())
+    }
+
+    fn reuse(&self, job: &Job) -> Option<Compiled> {
+        for earlier in self.earlier.get(job)? {
+            match self.producer.reuse(job, earlier) {
+                Ok(result) => {
+                    lock(&self.log).reused += 1;
+                    return Some(result);
+                }
+                Err(Miss::Damaged) => {
+                    lock(&self.log).damaged.push(paths::shown(&paths::normalize(&job.source_path())));
+                    return None;
+                }
+                Err(Miss::Changed) => {}
+            }
+        }
+        None
     }
 
     /// `units` are those that the linking command has compiled itself.

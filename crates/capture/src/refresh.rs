@@ -1,12 +1,12 @@
 //! Brings the units of earlier builds up to date with their sources.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
-use std::{env, mem};
+use std::mem;
+use std::path::PathBuf;
 
 use crate::outcome::abridge;
 use crate::store::{Compiled, Contents, Digest, Input, State, Store, UnitRecord};
-use crate::{Error, emit::Job};
+use crate::{Error, emit::Job, paths};
 
 /// Why a unit cannot be used as it is.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,7 +57,7 @@ pub fn refresh(
             contents.units.push(unit);
             continue;
         };
-        affected.push((staleness, shown(&unit.source())));
+        affected.push((staleness, paths::shown(&unit.source())));
         if staleness.drops_unit() {
             dropped.push(unit.key());
         } else {
@@ -66,6 +66,7 @@ pub fn refresh(
     }
     if !stale.is_empty() {
         let results = compile(&stale.iter().map(|unit| &unit.job).collect::<Vec<_>>())?;
+        store.write_manifest()?;
         for (unit, result) in stale.into_iter().zip(results) {
             let unit = UnitRecord { result, ..unit };
             store.save_unit(&unit)?;
@@ -94,7 +95,7 @@ fn staleness(
     store: &Store,
     files: &mut HashMap<PathBuf, Option<Digest>>,
 ) -> Option<Staleness> {
-    let Compiled { state, inputs } = &unit.result;
+    let Compiled { state, inputs, .. } = &unit.result;
     let is_generated = inputs.first().is_some_and(Input::is_transient);
     if inputs.first().is_some_and(|source| source.left_by_build.is_some() && !source.path.exists()) {
         return Some(Staleness::Gone);
@@ -111,9 +112,4 @@ fn staleness(
         State::Captured { .. } => return None,
     };
     Some(if is_generated { Staleness::Irreplaceable } else { staleness })
-}
-
-fn shown(source: &Path) -> String {
-    let here = env::current_dir().unwrap_or_default();
-    source.strip_prefix(here).unwrap_or(source).display().to_string()
 }

@@ -57,8 +57,9 @@ impl Inputs {
         let captured = capture.as_ref().map_or(&[][..], |capture| &capture.units);
         paths.splice(0..0, captured.iter().map(|unit| unit.bitcode.clone()));
         let started = Instant::now();
-        let outcome = read(&paths, captured, settings.jobs);
+        let outcome = read(&paths, capture.as_ref(), settings.jobs);
         outcome.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        outcome.instrumented().inspect(|warning| tracing::warn!("{warning}"));
         outcome.errors.iter().for_each(|error| tracing::error!("{error}"));
         left_out.extend(outcome.errors.iter().map(ToString::to_string));
         ensure!(!outcome.units.is_empty(), "there is nothing to analyze");
@@ -117,17 +118,23 @@ impl Inputs {
         Ok(Some(match self {
             Self::Build(command) => capture::build(command, &own_store, &options)?,
             Self::Files(files) if files.paths.is_empty() => {
-                let mut stores =
-                    settings.working_folder.ancestors().map(|folder| folder.join(capture::STORE_FOLDER));
-                capture::load(&stores.find(|store| store.is_dir()).unwrap_or(own_store), &options)?
+                capture::load(&nearest_store(&settings.working_folder).unwrap_or(own_store), &options)?
             }
             Self::Files(_) if to_compile.is_empty() => return Ok(None),
             Self::Files(_) => {
                 let _progress = Progress::without_count("compile");
-                capture::compile(to_compile, &options)?
+                let above_input = || nearest_store(&to_compile.first()?.canonicalize().ok()?);
+                match nearest_store(&settings.working_folder).or_else(above_input) {
+                    Some(store) => capture::compile_as_captured(to_compile, &store, &options)?,
+                    None => capture::compile(to_compile, &options)?,
+                }
             }
         }))
     }
+}
+
+fn nearest_store(start: &Path) -> Option<PathBuf> {
+    start.ancestors().map(|folder| folder.join(capture::STORE_FOLDER)).find(|store| store.is_dir())
 }
 
 /// Content decides first, so bitcode is read as such whatever its name.
@@ -150,15 +157,22 @@ fn log_capture(capture: &Capture, is_from_build: bool) -> Vec<String> {
     failures
 }
 
-/// The first of `paths` are the `captured` units, which take the names of their sources.
-fn read(paths: &[PathBuf], captured: &[capture::Unit], jobs: usize) -> llvm_reader::Outcome {
+/// The first of `paths` are the units of `capture`, which take the names that their files have now.
+fn read(paths: &[PathBuf], capture: Option<&Capture>, jobs: usize) -> llvm_reader::Outcome {
     let progress = Progress::new();
     let options = llvm_reader::Options { jobs, ..Default::default() };
     let mut outcome = llvm_reader::read(paths, &options, |now| progress.update("read", now.done, now.total));
     let units = outcome.units.iter_mut().map(|read| (read.input, &mut read.unit.name));
     for (input, name) in units.chain(outcome.errors.iter_mut().map(|error| (error.input, &mut error.file))) {
-        if let Some(unit) = captured.get(input) {
+        if let Some(unit) = capture.and_then(|capture| capture.units.get(input)) {
             *name = unit.source.display().to_string();
+        }
+    }
+    for ReadUnit { unit, input, .. } in &mut outcome.units {
+        for file in unit.files.values_mut() {
+            if let Some(path) = capture.and_then(|capture| capture.moved_path(*input, file.path.as_ref())) {
+                file.path = path.to_string_lossy().into_owned();
+            }
         }
     }
     outcome.units.sort_by(|a, b| a.unit.sort_key().cmp(&b.unit.sort_key()));

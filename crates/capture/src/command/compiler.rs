@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::flags::LOADS_PLUGIN;
 use super::linker::MAKES_SHARED_LIBRARY;
 use super::{Flag, Tool};
 use crate::SkipReason;
@@ -103,6 +104,7 @@ impl CompilerLine {
                 match flag.name.as_str() {
                     "-Xpreprocessor" => preprocessor.extend(flag.value),
                     "-Xclang" => frontend.extend(flag.value),
+                    "-Xarch_host" => flag.value.into_iter().for_each(|word| line.add_flag(Flag::new(word))),
                     _ => line.add_flag(flag),
                 }
             }
@@ -155,7 +157,7 @@ impl CompilerLine {
     fn add_flag(&mut self, flag: Flag) {
         if let Some(stage) = stage_of(&flag.name) {
             self.stage = self.stage.min(stage);
-        } else if let Some(output) = flag.value_of("-o").or(flag.value_of("--output")) {
+        } else if let Some(output) = flag.value_of("-o") {
             self.output = Some(output.to_owned());
         } else if let Some(name) = flag.value_of("-x") {
             self.language = Language::named(name);
@@ -171,8 +173,6 @@ impl CompilerLine {
             || MAKES_SHARED_LIBRARY.contains(&flag.name.as_str())
         {
             self.linker_arguments.extend(flag.words().map(String::from));
-        } else if let Some(header) = flag.value_of("--include") {
-            self.flags.push(Flag::with_value("-include", header));
         } else if !flag.is_left_out() {
             self.flags.push(flag);
         }
@@ -194,8 +194,7 @@ impl CompilerLine {
         while let Some(word) = words.next() {
             match word.as_str() {
                 "-include" | "-include-pch" => self.flags.push(Flag::read(word, &mut words)),
-                "-load" | "-add-plugin" | "-mllvm" => drop(words.next()),
-                _ if word.starts_with("-plugin") => drop(words.next()),
+                _ if LOADS_PLUGIN.iter().any(|prefix| word.starts_with(prefix)) => drop(words.next()),
                 _ if Flag::new(&word).is_left_out() => {}
                 _ => self.flags.push(Flag::with_value("-Xclang", word)),
             }
@@ -205,7 +204,7 @@ impl CompilerLine {
 
 fn stage_of(flag: &str) -> Option<Stage> {
     match flag {
-        "-c" | "--compile" => Some(Stage::Object),
+        "-c" => Some(Stage::Object),
         "-S" => Some(Stage::Assembly),
         "-E" | "-M" | "-MM" | "-fsyntax-only" | "--analyze" | "-###" | "-cc1" | "-cc1as" | "--version"
         | "-dumpversion" | "-dumpfullversion" | "-dumpmachine" | "-dumpspecs" => Some(Stage::NoCode),
@@ -235,6 +234,13 @@ mod tests {
             ),
             ("-Wp,-MD,a.d,-DA -Wp,-D_FORTIFY_SOURCE=2 -Xpreprocessor -UB", "-DA -UB"),
             ("-Xclang -load -Xclang p.so -Xclang -include -Xclang h.h --param x=1", "-include h.h"),
+            (
+                "--include-directory inc --define-macro A --undefine-macro=B --include h.h",
+                "-I inc -D A -U B -include h.h",
+            ),
+            ("--language c --optimize=2 --write-dependencies --debug -sectcreate x y z.c -DA", "-DA"),
+            ("-Xarch_host -DA -Xarch_device -DB -isystem-after x.c -DC", "-DA -isystem-after x.c -DC"),
+            ("-imultiarch y.c -DA", "-imultiarch y.c -DA"),
         ] {
             let line = parse(&format!("cc -c a.c {arguments}"));
             assert_eq!(line.flags.iter().flat_map(Flag::words).collect::<Vec<_>>().join(" "), kept);

@@ -1,6 +1,11 @@
-//! Which flags take a value, and which must not reach the second compile.
+//! What flags mean to lf: above all, which must not reach the second compile.
+
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
+
+use super::options;
+use crate::{lossless, paths};
 
 /// An option, with its value if that is a word of its own.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -9,16 +14,6 @@ pub struct Flag {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub value: Option<String>,
 }
-
-#[rustfmt::skip]
-const TAKES_VALUE: &[&str] = &[
-    "-o", "--output", "-x", "-D", "-U", "-I", "-F", "-A", "-B", "-G", "-L", "-l", "-T", "-e", "-u", "-z",
-    "-include", "--include", "-include-pch", "-imacros", "-isystem", "-cxx-isystem", "-iquote", "-idirafter",
-    "-iframework", "-iprefix", "-iwithprefix", "-iwithprefixbefore", "-isysroot", "-imultilib", "-ivfsoverlay",
-    "--sysroot", "-target", "-arch", "-specs", "--specs", "--config", "--param", "--std", "-wrapper",
-    "-MF", "-MT", "-MQ", "-MJ", "-aux-info", "-dumpbase", "-dumpbase-ext", "-dumpdir", "--serialize-diagnostics",
-    "-Xassembler", "-Xlinker", "-Xpreprocessor", "-Xclang", "-Xanalyzer", "-mllvm", "-framework", "-rpath",
-];
 
 /// Prefixes of the flags that leave the program's meaning alone, but would change the bitcode or the
 /// diagnostics, load code into clang, or write files.
@@ -37,17 +32,29 @@ const LEFT_OUT: &[&str] = &[
     // Other outputs.
     "-M", "-save-temps", "--save-temps", "-fdump-", "-fopt-info", "-ftime-", "-fstack-usage", "-fcallgraph-info",
     "-fsave-optimization-record", "-foptimization-record", "-fmodule-output", "-aux-info", "-dump",
-    "--serialize-diagnostics", "-fcrash-diagnostics", "-fpch-",
+    "--serialize-diagnostics", "-fcrash-diagnostics", "-fpch-", "-serialize-diagnostics", "--dump",
+    "-dependency-", "-module-dependency-dir", "-object-file-name",
     // Other programs.
     "-fplugin", "-fpass-plugin", "-wrapper", "-Xassembler", "-fuse-ld", "-fuse-linker-plugin",
+    "-Xarch_", "-Xclangas", "-Xcuda-", "-Xoffload-", "-Xopenmp-", "-sect", "-seg",
 ];
 
 /// Prefixes of the flags that change a compiler's target or its system headers.
 #[rustfmt::skip]
 const SELECTS_TOOLCHAIN: &[&str] = &[
     "-m", "-target", "--target", "--sysroot", "-isysroot", "-nostdinc", "-nostdlibinc", "-stdlib", "--gcc-",
-    "--config", "-B", "-specs", "--specs",
+    "--config", "--stdlib",
 ];
+
+/// Prefixes of the flags on which only the build's own compiler can act. Their effect reaches clang as header
+/// folders.
+const PRIVATE_TO_COMPILER: &[&str] =
+    &["-B", "-specs", "--specs", "-resource-dir", "-imultiarch", "-imultilib"];
+
+/// After `-Xclang`, these load code.
+pub(super) const LOADS_PLUGIN: &[&str] = &["-load", "-add-plugin", "-plugin", "-mllvm"];
+
+const NAMES_HEADER_FOLDER: [&str; 4] = ["-I", "-iquote", "-isystem", "-idirafter"];
 
 impl Flag {
     pub fn new(name: impl Into<String>) -> Self {
@@ -58,18 +65,23 @@ impl Flag {
         Self { name: name.into(), value: Some(value.into()) }
     }
 
-    /// Takes the value of the option `name` from `rest`, if it has one there.
+    /// Takes the value of the option `name` from `rest`, if it has one there. A long name gives way to the
+    /// short one.
     pub(super) fn read(name: String, rest: &mut impl Iterator<Item = String>) -> Self {
-        let value = if TAKES_VALUE.contains(&name.as_str()) { rest.next() } else { None };
-        Self { name, value }
+        // Only options for Apple's linker have several, and they are left out.
+        let value = rest.take(options::value_count(&name)).last();
+        let (long, joined) = name.split_once('=').unwrap_or((&name, ""));
+        match options::short_name(long) {
+            Some(short) if options::value_count(short) == 0 => Self::new(format!("{short}{joined}")),
+            Some(short) => Self::with_value(short, value.as_deref().unwrap_or(joined)),
+            None => Self { name, value },
+        }
     }
 
     /// The value of `option`, whether it is joined to it or follows it.
     pub fn value_of(&self, option: &str) -> Option<&str> {
         match &self.value {
             Some(value) => (self.name == option).then_some(value),
-            // `--include-directory` is not `--include`.
-            None if option.starts_with("--") => self.name.strip_prefix(option)?.strip_prefix('='),
             None => self.name.strip_prefix(option),
         }
     }
@@ -78,7 +90,28 @@ impl Flag {
         std::iter::once(self.name.as_str()).chain(self.value.as_deref())
     }
 
-    pub(super) fn is_left_out(&self) -> bool {
+    pub fn header_folder(&self) -> Option<&str> {
+        NAMES_HEADER_FOLDER.iter().find_map(|option| self.value_of(option))
+    }
+
+    /// The same flag for a command that runs in another folder than `here`.
+    pub fn anchored(self, here: &Path) -> Self {
+        let mut options = NAMES_HEADER_FOLDER.iter().chain(&["-include", "-imacros"]);
+        let named = options.find_map(|option| Some((option, paths::resolve(here, self.value_of(option)?))));
+        match named.filter(|(_, path)| path.exists()) {
+            Some((option, path)) => Self::with_value(option, lossless::text(path)),
+            None => self,
+        }
+    }
+
+    pub fn is_for_pic(&self) -> bool {
+        matches!(self.name.as_str(), "-fPIC" | "-fpic" | "-fPIE" | "-fpie" | "-DPIC")
+    }
+
+    pub fn is_left_out(&self) -> bool {
+        if let Some(word) = self.value_of("-Xclang").map(|word| Self::new(word.trim_start_matches('='))) {
+            return word.starts_with_any(LOADS_PLUGIN) || word.starts_with_any(LEFT_OUT);
+        }
         // Fortified headers rename library calls and wrap them in inline functions.
         self.value_of("-D").is_some_and(|definition| definition.starts_with("_FORTIFY_SOURCE"))
             || matches!(self.name.as_str(), "-v" | "-H" | "-Q" | "-p" | "-w" | "-pipe")
@@ -86,12 +119,11 @@ impl Flag {
     }
 
     pub fn selects_toolchain(&self) -> bool {
-        self.starts_with_any(SELECTS_TOOLCHAIN)
+        self.starts_with_any(SELECTS_TOOLCHAIN) || self.is_private_to_compiler()
     }
 
-    /// Whether only the build's own compiler can act on it. Its effect reaches clang as header folders.
     pub fn is_private_to_compiler(&self) -> bool {
-        self.starts_with_any(&["-B", "-specs", "--specs"])
+        self.starts_with_any(PRIVATE_TO_COMPILER)
     }
 
     fn starts_with_any(&self, prefixes: &[&str]) -> bool {

@@ -1,5 +1,6 @@
-//! Expands `@file` arguments as gcc does.
+//! Reads and writes `@file` arguments as gcc does.
 
+use std::ffi::OsStr;
 use std::path::Path;
 
 use crate::{lossless, paths};
@@ -35,6 +36,20 @@ pub fn expand_response_files(arguments: &[String], directory: &Path) -> Result<V
         pending.extend(words.into_iter().rev().map(|word| (word, depth + 1)));
     }
     Ok(expanded)
+}
+
+/// The text that expands to `words`.
+pub fn response_file_text<'a>(words: impl Iterator<Item = &'a OsStr>) -> Vec<u8> {
+    let mut text = Vec::new();
+    for word in words {
+        text.push(b'"');
+        for &byte in word.as_encoded_bytes() {
+            text.extend(matches!(byte, b'"' | b'\\').then_some(b'\\'));
+            text.push(byte);
+        }
+        text.extend(b"\"\n");
+    }
+    text
 }
 
 /// Unlike in a shell, there are no comments, and a backslash escapes inside either kind of quotes.

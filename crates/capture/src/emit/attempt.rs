@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::mem;
 use std::path::{Component, Path};
 
 use tempfile::TempDir;
@@ -14,6 +15,7 @@ use crate::lossless;
 /// The choices of one try. A failure changes one of them and none changes back, so the tries come to an end.
 pub struct Attempt {
     pub flags: Vec<Flag>,
+    pub claims_analyzer: bool,
     pub keeps_assertions: bool,
     pub claims_optimization: bool,
     /// Headers that lead to those of the build's compiler.
@@ -26,6 +28,7 @@ impl Attempt {
         Self {
             flags: job.flags.clone(),
             keeps_assertions: job.flags.iter().filter_map(|flag| flag.value_of("-D")).any(is_ndebug),
+            claims_analyzer: true,
             claims_optimization: false,
             borrowed_headers: None,
         }
@@ -34,9 +37,11 @@ impl Attempt {
     /// Moves one step towards what the build's compiler saw. False if no step is left that could help.
     pub fn give_way(&mut self, job: &Job, diagnostics: &Diagnostics) -> bool {
         if let Some(header) = diagnostics.missing_header() {
-            return self.borrow(job, Path::new(header)).is_some();
+            return self.borrow(job, Path::new(header)).is_some() || mem::take(&mut self.claims_analyzer);
         }
-        if self.keeps_assertions {
+        if self.claims_analyzer {
+            self.claims_analyzer = false;
+        } else if self.keeps_assertions {
             self.keeps_assertions = false;
         } else if job.optimizes && !self.claims_optimization {
             self.claims_optimization = true;

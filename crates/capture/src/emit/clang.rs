@@ -9,8 +9,14 @@ use crate::{Error, paths};
 
 const OLDEST: u32 = 14;
 
+pub struct Clang {
+    pub program: PathBuf,
+    /// The first line of `--version`.
+    pub version: String,
+}
+
 /// `CLANG` if it is set; otherwise the first that fits of `clang-NEWEST`, `clang` and the older `clang-N`.
-pub fn find(newest: u32) -> Result<PathBuf, Error> {
+pub fn find(newest: u32) -> Result<Clang, Error> {
     let no_clang = |problem| Error::NoClang { problem, newest };
     if let Some(chosen) = env::var_os("CLANG").filter(|name| !name.is_empty()) {
         let program = paths::find_own_program(&chosen)
@@ -21,7 +27,7 @@ pub fn find(newest: u32) -> Result<PathBuf, Error> {
     let mut problem = None;
     for name in [format!("clang-{newest}"), "clang".to_owned()].into_iter().chain(older) {
         match paths::find_own_program(OsStr::new(&name)).map(|program| check_version(program, newest)) {
-            Some(Ok(program)) => return Ok(program),
+            Some(Ok(clang)) => return Ok(clang),
             Some(Err(unfit)) => problem = problem.or(Some(unfit)),
             None => {}
         }
@@ -31,7 +37,7 @@ pub fn find(newest: u32) -> Result<PathBuf, Error> {
     ))
 }
 
-fn check_version(program: PathBuf, newest: u32) -> Result<PathBuf, String> {
+fn check_version(program: PathBuf, newest: u32) -> Result<Clang, String> {
     let name = program.display();
     let output = Command::new(&program)
         .arg("--version")
@@ -42,7 +48,9 @@ fn check_version(program: PathBuf, newest: u32) -> Result<PathBuf, String> {
     let major =
         banner.split_once("clang version ").and_then(|(_, rest)| rest.split('.').next()?.parse().ok());
     match major {
-        Some(major) if (OLDEST..=newest).contains(&major) => Ok(program),
+        Some(major) if (OLDEST..=newest).contains(&major) => {
+            Ok(Clang { version: banner.lines().next().unwrap_or_default().to_owned(), program })
+        }
         Some(major) => {
             Err(format!("{name} is clang {major}, and lf reads the bitcode of clang {OLDEST} to {newest}"))
         }

@@ -58,9 +58,22 @@ impl Job {
     /// The same for the two compiles, with and without `-fPIC -DPIC`, that libtool makes of each source.
     pub fn without_pic(&self) -> Self {
         let mut job = self.clone();
-        job.flags
-            .retain(|flag| !matches!(flag.name.as_str(), "-fPIC" | "-fpic" | "-fPIE" | "-fpie" | "-DPIC"));
+        job.flags.retain(|flag| !flag.is_for_pic());
         job
+    }
+
+    /// Sorts the files that clang read into those of the project and those of the system or of clang.
+    pub(super) fn split_headers(&self, files: Vec<PathBuf>) -> (Vec<PathBuf>, Vec<PathBuf>) {
+        let (source, folders): (_, Vec<_>) = (self.source_path(), self.toolchain.header_folders().collect());
+        let is_of_clang = |folder: &Path| {
+            folder.ends_with("include") && folder.ancestors().nth(2).is_some_and(|it| it.ends_with("clang"))
+        };
+        files.into_iter().partition(|file| {
+            file.starts_with(&self.directory)
+                || source.parent().is_some_and(|folder| file.starts_with(folder))
+                || !(folders.iter().any(|folder| file.starts_with(folder))
+                    || file.ancestors().any(is_of_clang))
+        })
     }
 
     /// A precompiled header is of use only to the compiler that made it, so its text is included instead.

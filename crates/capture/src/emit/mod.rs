@@ -1,4 +1,4 @@
-//! Compiles a source a second time, with clang, to the bitcode that `clang -g -O0 -emit-llvm` gives.
+//! Compiles a source a second time, with clang, to bitcode on which no pass has run.
 
 mod attempt;
 mod clang;
@@ -8,16 +8,19 @@ mod job;
 mod toolchain;
 
 use std::collections::{BTreeSet, HashMap};
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Mutex;
-use std::{fs, ptr};
+use std::{env, fs, io, ptr};
 
 use tempfile::{NamedTempFile, TempDir};
 
-use crate::command::{Flag, Language};
+use crate::command::{Flag, Language, response_file_text};
+use crate::store::Digest;
 use crate::{Error, lossless, paths};
 use attempt::Attempt;
+use clang::Clang;
 use diagnostics::Diagnostics;
 pub use job::Job;
 pub use toolchain::{Compiler, Toolchains};
@@ -34,6 +37,23 @@ const BITCODE_FLAGS: &[&str] = &[
     "-Qunused-arguments",
     "-fno-crash-diagnostics",
 ];
+/// Keep what plain bitcode lacks. They go straight to the compiler proper, since the driver knows sanitizers
+/// only for some targets.
+const FRONTEND_FLAGS: &[&str] = &[
+    // Calls of `always_inline` functions stay calls.
+    "-disable-llvm-passes",
+    // Nothing else shows `nonnull` on a declaration. The reader turns the checks back into attributes.
+    "-fsanitize=nonnull-attribute,nullability-arg",
+    "-fsanitize-minimal-runtime",
+];
+/// Let the hints count that authors have left for clang's own analyzer.
+const ANALYZER_FLAGS: &[&str] =
+    &["-D__clang_analyzer__", "-Danalyzer_noreturn=__noreturn__", "-D__analyzer_noreturn__=__noreturn__"];
+const ASSERT_HEADER: &str = include_str!("../../native/assert.h");
+/// Well below what the kernel allows for one argument, and for all.
+const LONGEST_COMMAND_BYTES: usize = 64 << 10;
+/// Has glibc grow clang's heap by huge pages, which spares it most of its page faults.
+const LARGE_HEAP_STEPS: &str = "glibc.malloc.hugetlb=1:glibc.malloc.top_pad=16777216";
 const MAX_CPU_SECONDS: u64 = 600;
 const MAX_MEMORY_BYTES: u64 = 16 << 30;
 
@@ -41,11 +61,15 @@ pub struct Emitted {
     pub bitcode: Vec<u8>,
     /// The source and the headers that are not the system's.
     pub inputs: Vec<PathBuf>,
+    /// `None` if they cannot be told from the others, and were not listed.
+    pub system_headers: Option<Vec<PathBuf>>,
 }
 
 pub struct Emitter {
     clang: PathBuf,
-    /// Holds the stand-in for `assert.h`, and dependency files.
+    /// Stands for the versions of clang and lf, and for how lf calls clang.
+    pub recipe: Digest,
+    /// Holds the stand-in for `assert.h`, and dependency and response files.
     scratch: TempDir,
     /// Remembered, so that only the first unit pays for a second try.
     rejected: Mutex<HashMap<(Language, Toolchain), BTreeSet<Flag>>>,
@@ -53,11 +77,13 @@ pub struct Emitter {
 
 impl Emitter {
     pub fn new(newest_clang: u32) -> Result<Self, Error> {
-        let clang = clang::find(newest_clang)?;
+        let Clang { program: clang, version } = clang::find(newest_clang)?;
+        let flags = [BITCODE_FLAGS, FRONTEND_FLAGS, ANALYZER_FLAGS];
+        let recipe = Digest::of_value(&(env!("CARGO_PKG_VERSION"), version, flags, ASSERT_HEADER));
         let scratch = crate::temporary_folder()?;
         let header = scratch.path().join("assert.h");
-        fs::write(&header, include_str!("../../native/assert.h")).map_err(Error::io("write", &header))?;
-        Ok(Self { clang, scratch, rejected: Mutex::default() })
+        fs::write(&header, ASSERT_HEADER).map_err(Error::io("write", &header))?;
+        Ok(Self { clang, recipe, scratch, rejected: Mutex::default() })
     }
 
     /// The error is a reason for the user.
@@ -94,8 +120,15 @@ impl Emitter {
         let cannot_run =
             |cause| format!("cannot run {} in {}: {cause}", self.clang.display(), job.directory.display());
         let depfile = NamedTempFile::new_in(&self.scratch).map_err(cannot_run)?;
-        let mut command = self.command(job, attempt);
-        command.args(["-MMD", "-MT", "unit", "-MF"]).arg(depfile.path());
+        let lists_system_headers = job.toolchain.header_folders().next().is_some();
+        let mut arguments = self.arguments(job, attempt);
+        arguments.extend(
+            [if lists_system_headers { "-MD" } else { "-MMD" }, "-MT", "unit", "-MF"].map(Into::into),
+        );
+        arguments.push(depfile.path().into());
+        let _response_file = self.shorten(&mut arguments).map_err(cannot_run)?;
+        let mut command = self.command(job);
+        command.args(arguments);
         tracing::debug!(?command, "compiling to bitcode");
         let clang = command.spawn().map_err(cannot_run)?;
         limit_resources(&clang);
@@ -107,41 +140,72 @@ impl Emitter {
             return Ok(Err(Diagnostics(String::from_utf8_lossy(&output.stderr).into_owned())));
         }
         let rule = lossless::from_bytes(&fs::read(depfile.path()).unwrap_or_default());
-        let inputs =
+        let mut files: Vec<_> =
             depfile::prerequisites(&rule).iter().map(|name| paths::resolve(&job.directory, name)).collect();
-        Ok(Ok(Emitted { bitcode: output.stdout, inputs }))
+        let stand_ins: Vec<_> = attempt.borrowed_headers.iter().chain([&self.scratch]).collect();
+        files.retain(|file| !stand_ins.iter().any(|folder| file.starts_with(folder)));
+        let (inputs, system_headers) = if lists_system_headers {
+            let (inputs, system_headers) = job.split_headers(files);
+            (inputs, Some(system_headers))
+        } else {
+            (files, None)
+        };
+        Ok(Ok(Emitted { bitcode: output.stdout, inputs, system_headers }))
     }
 
-    fn command(&self, job: &Job, attempt: &Attempt) -> Command {
-        let mut command = Command::new(&self.clang);
+    fn arguments(&self, job: &Job, attempt: &Attempt) -> Vec<OsString> {
+        let mut words: Vec<&str> = Vec::new();
+        let scratch = lossless::text(self.scratch.path());
         if attempt.keeps_assertions {
-            command.arg("-isystem").arg(self.scratch.path());
+            words.extend(["-isystem", &scratch]);
+        }
+        if attempt.claims_analyzer {
+            words.extend(ANALYZER_FLAGS);
         }
         for flag in job.toolchain.leading.iter().chain(&attempt.flags).chain(&job.toolchain.trailing) {
             match flag.value.as_deref() {
                 // The driver would pick up a precompiled header that lies beside this one.
                 Some(header) if flag.name == "-include" => {
-                    command.args(["-Xclang", "-include", "-Xclang"]).arg(lossless::os(header))
+                    words.extend(["-Xclang", "-include", "-Xclang", header])
                 }
-                _ => command.args(flag.words().map(lossless::os)),
-            };
+                _ => words.extend(flag.words()),
+            }
         }
-        if let Some(folder) = &attempt.borrowed_headers {
-            command.arg("-idirafter").arg(folder.path());
+        let borrowed = attempt.borrowed_headers.as_ref().map(|folder| lossless::text(folder.path()));
+        if let Some(folder) = &borrowed {
+            words.extend(["-idirafter", folder]);
         }
         if attempt.claims_optimization {
-            command.arg("-D__OPTIMIZE__");
+            words.push("-D__OPTIMIZE__");
         }
-        command
-            .args(BITCODE_FLAGS)
-            .args(["-o", "-", "-x", job.language.name()])
-            .arg(lossless::os(&job.source));
+        words.extend(BITCODE_FLAGS);
+        words.extend(FRONTEND_FLAGS.iter().flat_map(|flag| ["-Xclang", flag]));
+        words.extend(["-o", "-", "-x", job.language.name(), &job.source]);
+        words.into_iter().map(lossless::os).collect()
+    }
+
+    /// Moves a long command into a response file, which must outlive the run.
+    fn shorten(&self, arguments: &mut Vec<OsString>) -> io::Result<Option<NamedTempFile>> {
+        if arguments.iter().map(|word| word.len() + 1).sum::<usize>() <= LONGEST_COMMAND_BYTES {
+            return Ok(None);
+        }
+        let file = NamedTempFile::new_in(&self.scratch)?;
+        fs::write(&file, response_file_text(arguments.iter().map(OsString::as_os_str)))?;
+        *arguments = vec![lossless::os(&format!("@{}", lossless::text(file.path())))];
+        Ok(Some(file))
+    }
+
+    fn command(&self, job: &Job) -> Command {
+        let mut command = Command::new(&self.clang);
         // The job's flags already hold what these variables said when the build ran.
         command.env_remove("CPATH");
         if job.toolchain != Toolchain::default() {
             for variable in SYSTEM_HEADER_VARIABLES {
                 command.env_remove(variable);
             }
+        }
+        if env::var_os("GLIBC_TUNABLES").is_none() {
+            command.env("GLIBC_TUNABLES", LARGE_HEAP_STEPS);
         }
         command.current_dir(&job.directory).env("PWD", &job.directory).env("CCACHE_DISABLE", "1");
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());

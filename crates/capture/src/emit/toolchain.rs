@@ -95,6 +95,12 @@ fn ask(program: &Path, compiler: &Compiler, language: Language, flags: &[Flag]) 
 }
 
 impl Toolchain {
+    /// Where the system's headers lie. There are none if the compiler could not be asked.
+    pub fn header_folders(&self) -> impl Iterator<Item = PathBuf> {
+        let named = self.leading.iter().chain(&self.trailing).filter_map(Flag::header_folder);
+        named.chain(self.builtin_headers.as_deref()).map(|name| lossless::os(name).into())
+    }
+
     /// Puts clang's own headers in the place of the compiler's.
     fn copy_search_order(&mut self, folders: impl Iterator<Item = PathBuf>) {
         self.leading.push(Flag::new("-nostdlibinc"));

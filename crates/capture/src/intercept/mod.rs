@@ -17,6 +17,7 @@ use std::{env, thread};
 
 use crate::command::Tool;
 use crate::{Error, lossless, paths};
+pub use session::SESSION_PREFIX;
 use session::Session;
 use signals::Interruptions;
 
@@ -68,6 +69,11 @@ impl<'a> Build<'a> {
         Ok(Self { name, program, arguments })
     }
 
+    /// Whether the command is itself a compiler, linker or archiver.
+    pub fn is_one_tool(&self) -> bool {
+        Tool::named(&lossless::text(self.name)).is_some()
+    }
+
     /// Calls `observe` on a thread of its own for each tool, and returns when all those calls have.
     pub fn run(&self, divert_output: bool, observe: impl Fn(Execution) + Sync) -> Result<ExitStatus, Error> {
         let session = Session::create()?;
@@ -98,7 +104,7 @@ impl<'a> Build<'a> {
             }
             command.args(self.arguments).spawn()
         };
-        if Tool::named(&lossless::text(self.name)).is_some() {
+        if self.is_one_tool() {
             return spawn(Command::new(session.observer()).arg(&self.program).arg(self.name));
         }
         let mut preload = env::var_os("LD_PRELOAD").unwrap_or_default();

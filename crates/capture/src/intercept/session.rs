@@ -14,6 +14,7 @@ use crate::Error;
 
 const LIBRARY: (&str, &[u8]) = ("preload.so", include_bytes!(concat!(env!("OUT_DIR"), "/preload.so")));
 const OBSERVER: (&str, &[u8]) = ("observer", include_bytes!(concat!(env!("OUT_DIR"), "/observer")));
+pub const SESSION_PREFIX: &str = "lf-build-";
 const SOCKET: &str = "socket";
 const OWNER_ONLY: u32 = 0o700;
 
@@ -43,7 +44,7 @@ impl Session {
             ));
         }
         let folder = tempfile::Builder::new()
-            .prefix("lf-build-")
+            .prefix(SESSION_PREFIX)
             .permissions(Permissions::from_mode(OWNER_ONLY))
             .tempdir_in(parent)?;
         for (name, content) in [LIBRARY, OBSERVER] {

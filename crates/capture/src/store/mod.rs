@@ -3,33 +3,32 @@
 //! Every file is renamed into place when whole, and bitcode and sources are named by their content, so any
 //! number of runs may write at once. Each holds a shared lock; only a run that is alone deletes anything.
 
+mod journal;
+mod manifest;
 mod record;
+mod relocation;
 
 use std::collections::HashSet;
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::{self, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use tempfile::NamedTempFile;
 
-use crate::{Error, lossless, paths};
-pub use record::{Compiled, Digest, Input, LinkRecord, State, UnitRecord};
+use crate::{Error, paths};
+use journal::Gap;
+pub use journal::JournalEntry;
+use manifest::Manifest;
+pub use record::{Compiled, Digest, Input, LinkRecord, State, Surroundings, UnitRecord};
+pub use relocation::{Move, after_moves};
 
-const FORMAT_VERSION: u32 = 1;
-const MANIFEST: &str = "store.json";
 const RECORDS: &str = "records";
 const BITCODE: &str = "bitcode";
 const SOURCES: &str = "sources";
+const BUILDS: &str = "builds";
 const UNFINISHED_PREFIX: &str = ".lf-unfinished-";
-
-#[derive(Serialize, Deserialize)]
-struct Manifest {
-    version: u32,
-    /// Records hold absolute paths, so a copy of the store would describe the original's sources.
-    #[serde(default, with = "lossless")]
-    location: PathBuf,
-}
 
 /// The JSON of a record file. It is written from references and read into values.
 #[derive(Serialize, Deserialize)]
@@ -41,6 +40,8 @@ enum Record<Unit, Link> {
 #[derive(Debug)]
 pub struct Store {
     root: PathBuf,
+    /// The folder that holds the store, or the link to it.
+    tree: PathBuf,
     /// The folder itself, to hold the lock.
     handle: File,
 }
@@ -52,13 +53,25 @@ pub struct Contents {
     pub damaged: Vec<PathBuf>,
 }
 
+impl Contents {
+    fn keys(&self) -> HashSet<Digest> {
+        self.units.iter().map(UnitRecord::key).chain(self.links.iter().map(LinkRecord::key)).collect()
+    }
+
+    fn has_lost_its_sources(&self) -> bool {
+        let sources = self.units.iter().filter_map(|unit| unit.result.inputs.first());
+        let mut lasting = sources.filter(|source| !source.is_transient()).peekable();
+        lasting.peek().is_some() && !lasting.any(|source| paths::normalize(&source.path).exists())
+    }
+}
+
 impl Store {
     pub fn open(root: &Path) -> Result<Self, Error> {
-        if !root.join(MANIFEST).exists() {
+        if !root.join(manifest::FILE).exists() {
             return Err(Error::NoStore { store: root.to_owned() });
         }
         let store = Self::attach(root)?;
-        match store.problem() {
+        match store.settle(true)? {
             Some(problem) => Err(Error::UnusableStore { store: root.to_owned(), problem }),
             None => Ok(store),
         }
@@ -68,7 +81,8 @@ impl Store {
     pub fn open_or_create(root: &Path) -> Result<(Self, Option<String>), Error> {
         fs::create_dir_all(root).map_err(Error::io("create", root))?;
         let store = Self::attach(root)?;
-        let problem = if root.join(MANIFEST).exists() { store.problem() } else { None };
+        // The build may be about to unpack or generate the sources.
+        let problem = if store.exists() { store.settle(false)? } else { None };
         if problem.is_some() {
             store.remove_files(RECORDS, |_| true);
         }
@@ -80,28 +94,74 @@ impl Store {
         let handle = File::open(root).map_err(Error::io("open", root))?;
         // Where the file system has no locks, `tidy` gets none either and deletes nothing.
         let _ = handle.lock_shared();
-        Ok(Self { root: paths::identity(root), handle })
+        let named = path::absolute(root).map_err(Error::io("open", root))?;
+        let tree = paths::identity(named.parent().unwrap_or(&named));
+        Ok(Self { root: paths::identity(root), tree, handle })
     }
 
-    fn problem(&self) -> Option<String> {
-        let text = paths::read_regular(&self.root.join(MANIFEST)).unwrap_or_default();
-        match serde_json::from_slice(&text) {
-            Err(_) => Some(format!("has a damaged {MANIFEST}")),
-            Ok(Manifest { version, .. }) if version != FORMAT_VERSION => {
-                Some(format!("has format version {version}, while this lf uses version {FORMAT_VERSION}"))
-            }
-            Ok(Manifest { location, .. }) if location != self.root => {
-                Some(format!("was moved or copied from {}", location.display()))
-            }
-            Ok(_) => None,
+    /// Brings the records to the present tree if the store has moved. Gives what makes it unusable.
+    fn settle(&self, needs_sources: bool) -> Result<Option<String>, Error> {
+        // Of two runs that find the store moved, the second waits here and then finds it settled.
+        let records = File::open(self.root.join(RECORDS));
+        let _ = records.as_ref().map(File::lock);
+        let present = Manifest::new(&self.root, &self.tree);
+        let found = match Manifest::read(&self.root) {
+            Ok(found) if found.is_moving => return Ok(Some("was damaged while it moved".into())),
+            Ok(found) => found,
+            Err(problem) => return Ok(Some(problem)),
+        };
+        let Some(old_tree) = found.other_tree(&present) else { return Ok(None) };
+        let mut contents = self.contents();
+        let old_keys = contents.keys();
+        Move::infer(old_tree, &self.tree, &contents.units).apply(&mut contents);
+        if needs_sources && contents.has_lost_its_sources() {
+            return Ok(Some(format!("was moved or copied from {} without its sources", old_tree.display())));
         }
+        self.save_manifest(&present.moving())?;
+        contents.units.iter().try_for_each(|unit| self.save_unit(unit))?;
+        contents.links.iter().try_for_each(|link| self.save_link(link))?;
+        for key in old_keys.difference(&contents.keys()) {
+            let record = self.record_path(key);
+            fs::remove_file(&record).map_err(Error::io("remove", &record))?;
+        }
+        self.write_manifest().map(|()| None)
     }
 
     /// Also mends the store after a build that cleans its tree.
     pub fn write_manifest(&self) -> Result<(), Error> {
         write_whole(&self.root.join(".gitignore"), b"*\n")?;
-        let manifest = Manifest { version: FORMAT_VERSION, location: self.root.clone() };
-        write_whole(&self.root.join(MANIFEST), &to_json(&manifest))
+        self.save_manifest(&Manifest::new(&self.root, &self.tree))
+    }
+
+    fn save_manifest(&self, manifest: &Manifest) -> Result<(), Error> {
+        write_whole(&self.root.join(manifest::FILE), &to_json(manifest))
+    }
+
+    /// False once a build has cleaned it away.
+    pub fn exists(&self) -> bool {
+        self.root.join(manifest::FILE).exists()
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn tree(&self) -> &Path {
+        &self.tree
+    }
+
+    pub fn begin_build(&self) -> Result<JournalEntry, Error> {
+        JournalEntry::begin(&self.root.join(BUILDS))
+    }
+
+    /// The builds whose recording broke off, each with its journal entry.
+    pub fn gaps(&self) -> Vec<(PathBuf, Gap)> {
+        let entries = self.files(BUILDS).into_iter().filter(|entry| !is_unfinished(entry));
+        entries.filter_map(|entry| Gap::read(&entry).map(|gap| (entry, gap))).collect()
+    }
+
+    pub fn close_gap(&self, entry: &Path) {
+        self.remove_files(BUILDS, |file| file == entry);
     }
 
     pub fn bitcode_path(&self, digest: &Digest) -> PathBuf {
@@ -124,11 +184,14 @@ impl Store {
 
     pub fn save_source(&self, text: &[u8]) -> Result<Digest, Error> {
         let digest = Digest::of(text);
-        let path = self.source_path(&digest);
-        if !path.exists() {
-            write_whole(&path, text)?;
+        if self.source(&digest).is_none() {
+            write_whole(&self.source_path(&digest), text)?;
         }
         Ok(digest)
+    }
+
+    pub fn has_source(&self, digest: &Digest) -> bool {
+        self.source_path(digest).exists()
     }
 
     pub fn save_unit(&self, unit: &UnitRecord) -> Result<(), Error> {
@@ -179,6 +242,7 @@ impl Store {
             let mut needed: HashSet<_> = exports.map(|list| self.source_path(list)).collect();
             for UnitRecord { result, .. } in units {
                 needed.extend(result.inputs.iter().map(|input| self.source_path(&input.text)));
+                needed.extend(result.surroundings.map(|it| self.source_path(&it.system_headers)));
                 if let State::Captured { bitcode } = &result.state {
                     needed.insert(self.bitcode_path(bitcode));
                 }
@@ -226,14 +290,15 @@ fn read_record(file: &Path) -> Option<Record<UnitRecord, LinkRecord>> {
     (Digest::of(json.as_bytes()).to_string() == checksum).then(|| serde_json::from_str(json).ok())?
 }
 
+fn unfinished_file(folder: &Path) -> io::Result<NamedTempFile> {
+    fs::create_dir_all(folder)?;
+    let permissions = Permissions::from_mode(0o666);
+    tempfile::Builder::new().prefix(UNFINISHED_PREFIX).permissions(permissions).tempfile_in(folder)
+}
+
 fn write_whole(path: &Path, content: &[u8]) -> Result<(), Error> {
     let write = || -> io::Result<()> {
-        let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
-        fs::create_dir_all(folder)?;
-        let mut file = tempfile::Builder::new()
-            .prefix(UNFINISHED_PREFIX)
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(folder)?;
+        let mut file = unfinished_file(path.parent().ok_or(io::ErrorKind::InvalidInput)?)?;
         file.write_all(content)?;
         file.persist(path)?;
         Ok(())

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::Move;
 use crate::emit::Job;
 use crate::{SkipReason, lossless, paths};
 
@@ -16,6 +17,10 @@ pub struct Digest(String);
 impl Digest {
     pub fn of(bytes: &[u8]) -> Self {
         Self(format!("{:032x}", xxh3_128(bytes)))
+    }
+
+    pub fn of_value(value: &impl Serialize) -> Self {
+        Self::of(&super::to_json(value))
     }
 
     pub fn of_file(path: &Path) -> Option<Self> {
@@ -66,6 +71,26 @@ pub struct Compiled {
     pub state: State,
     /// The source comes first, if it could be read.
     pub inputs: Vec<Input>,
+    /// Without them, a later build compiles the unit again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub surroundings: Option<Surroundings>,
+    /// They lead from the paths in the bitcode and in the list of system headers to those of today.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub moves: Vec<Move>,
+}
+
+impl Compiled {
+    pub fn new(state: State, inputs: Vec<Input>) -> Self {
+        Self { state, inputs, surroundings: None, moves: Vec::new() }
+    }
+}
+
+/// What must be as it was, besides the job and the inputs, for a compile to give the same bitcode.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Surroundings {
+    /// The saved list of their paths, which many units share.
+    pub system_headers: Digest,
+    pub digest: Digest,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

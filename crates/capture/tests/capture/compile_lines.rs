@@ -1,7 +1,5 @@
 //! What real compile lines hold.
 
-use std::fs;
-
 use crate::project::{ANSWER, MAIN, Project, assert_notice, links, mentions, sources};
 
 /// Captures `a.c`, which holds `text`.
@@ -12,20 +10,47 @@ fn capture_of(text: &str, script: &str) -> (Project, capture::Capture) {
 }
 
 #[test]
-fn the_bitcode_is_that_of_plain_clang() {
+fn the_bitcode_is_that_of_a_plain_build() {
     let text = "#include <ctype.h>\n#include <string.h>\n\
                 int f(char *s) { char copy[8]; strcpy(copy, s); return tolower(copy[0]) + 1; }\n";
-    let (project, capture) = capture_of(
+    let (_project, capture) = capture_of(
         text,
         "gcc -O2 -g3 -Wall -Werror -MMD -flto -D_FORTIFY_SOURCE=2 -fsanitize=undefined -ftrapv \
-         -ftrivial-auto-var-init=zero -ffile-prefix-map=$PWD=/elsewhere -c a.c",
+         -ftrivial-auto-var-init=zero -ffile-prefix-map=$PWD=/elsewhere -c a.c; gcc -c a.c -o plain.o",
     );
-    fs::copy(&capture.units[0].bitcode, project.path("captured.bc")).unwrap();
-    project.run(
-        "clang-22 --target=$(gcc -dumpmachine) -g -O0 -c -emit-llvm a.c -o plain.bc; \
-         for name in captured plain; do clang-22 -w -S -emit-llvm $name.bc -o - | tail -n +2 > $name.ll; done",
-    );
-    assert_eq!(project.read("captured.ll"), project.read("plain.ll"));
+    // Equal bitcode counts once.
+    assert_eq!(sources(&capture), ["a.c"]);
+}
+
+#[test]
+fn the_analyzer_macro_is_defined_unless_that_breaks_the_source() {
+    let (_project, capture) = capture_of("#ifdef __clang_analyzer__\nint hint;\n#endif\n", "gcc -c a.c");
+    assert!(mentions(&capture, "hint"));
+    for rotten in ["#error rotten", "#include <absent.h>"] {
+        let text = format!("#ifdef __clang_analyzer__\n{rotten}\n#endif\nint plain;\n");
+        assert!(mentions(&capture_of(&text, "gcc -c a.c").1, "plain"));
+    }
+}
+
+#[test]
+fn an_option_keeps_its_value_and_leaves_the_next_flag() {
+    for command in [
+        "gcc --include-directory inc --define-macro NAME=kept --language c",
+        "clang-22 -resource-dir $(clang-22 -print-resource-dir) -isystem-after inc -Iinc -Xarch_host -DNAME=kept",
+    ] {
+        let project =
+            Project::new(&[("a.c", "#include <b.h>\n#include <stddef.h>\nint NAME;\n"), ("inc/b.h", "")]);
+        let capture = project.build(&format!("{command} -c a.c"));
+        assert!(mentions(&capture, "kept") && capture.notices.is_empty(), "{command}");
+    }
+}
+
+#[test]
+fn a_response_file_longer_than_any_command() {
+    let filler: String = (0..3000).map(|n| format!("-DFILLER{n}={}\n", "x".repeat(1000))).collect();
+    let flags = format!(r#"{filler} '-DNAME=asm("from" "_file" "\\x21")'"#);
+    let project = Project::new(&[("a.c", "int a NAME;\n"), ("flags", &flags)]);
+    assert!(mentions(&project.build("clang-22 @flags -c a.c"), "from_file!"));
 }
 
 #[test]

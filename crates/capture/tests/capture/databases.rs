@@ -97,3 +97,23 @@ fn a_clang_that_is_too_new_is_refused() {
     let error = capture::compile(&[], &Options { newest_clang: 13, ..options() }).unwrap_err();
     assert!(error.to_string().contains("install clang 13"), "{error}");
 }
+
+#[test]
+fn the_internal_commands_of_clang_are_passed_over() {
+    let database = r#"[
+      {"directory": ".", "file": "answer.c", "arguments": ["clang", "-cc1", "-triple", "x86_64", "answer.c"]},
+      {"directory": ".", "file": "answer.c", "arguments": ["clang", "-c", "answer.c"]},
+      {"directory": ".", "file": "/tmp/gone.s", "arguments": ["clang", "-cc1as", "/tmp/gone.s"]},
+      {"directory": ".", "file": "main.c", "arguments": ["clang", "-cc1", "main.c"]}]"#;
+    let capture = Project::new(&[MAIN, ANSWER, ("db.json", database)]).compile(&["db.json"]);
+    assert_eq!(capture.summary(), "1 unit captured, 1 failed, 0 skipped");
+    assert!(capture.failures[0].to_string().contains("main.c: its only entry"));
+}
+
+#[test]
+fn a_hash_starts_no_comment() {
+    let database = r#"[{"directory": ".", "file": "a.c", "command": "cc -I #inc -DNAME=kept -c a.c"}]"#;
+    let project =
+        Project::new(&[("a.c", "#include <b.h>\n"), ("#inc/b.h", "int NAME;\n"), ("db.json", database)]);
+    assert!(mentions(&project.compile(&["db.json"]), "kept"));
+}

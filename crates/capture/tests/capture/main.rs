@@ -6,4 +6,5 @@ mod databases;
 mod interception;
 mod links;
 mod project;
+mod reuse;
 mod store;

@@ -100,10 +100,10 @@ fn a_damaged_record_is_a_failure_until_its_unit_is_rebuilt() {
 }
 
 #[test]
-fn a_store_of_another_version_or_place_is_refused_and_replaced() {
+fn a_store_of_another_version_or_damaged_is_refused_and_replaced() {
     for (edit, problem) in [
-        ("s/\"version\":1/\"version\":9/", "version 9"),
-        ("s|\"/|\"/elsewhere/|", "moved or copied"),
+        ("s/\"version\":2/\"version\":9/", "version 9"),
+        ("s/\"is_moving\":false/\"is_moving\":true/", "damaged while it moved"),
         ("s/{//", "damaged"),
     ] {
         let project = built();
