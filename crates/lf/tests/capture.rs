@@ -195,3 +195,15 @@ fn instrumented_bitcode_is_warned_of() {
     let compile = "clang -g -c -emit-llvm -fsanitize=address -fno-sanitize-ignorelist a.c";
     project.run(&format!("{compile}; lf analyze a.bc")).logs("sanitizer-instrumented code in a.bc");
 }
+
+#[test]
+fn what_a_shared_library_exports_keeps_its_findings() {
+    let tool = "int first(int);\nint main(void) { return first(4); }\n";
+    let project = Project::new(&[("a.c", BUGGY), ("tool.c", tool)]);
+    project.run("lf build -- gcc a.c tool.c").exits(0);
+    let build = "gcc -shared -fPIC a.c -o liba.so && gcc tool.c -L. -la";
+    assert_eq!(
+        project.run(&format!("lf build --format json -- sh -c '{build}'")).exits(1).sinks(),
+        ["a.c:5"]
+    );
+}
