@@ -21,17 +21,7 @@ pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
     warn_of_unmatched_models(&loaded.program, &settings);
     settings.pipeline.graph.exported.clone_from(&loaded.exported);
 
-    let mut results = threads::run_in_pool(settings.jobs, || {
-        let progress = Progress::new();
-        let update = |phase, done, total| progress.update(phase, done, total);
-        pipeline::analyze(&loaded.program, &settings.models, &settings.pipeline, &update)
-    })?;
-    results.stats.seconds.read = loaded.seconds_reading;
-    for (_, time) in results.stats.counts.iter_mut().filter(|(name, _)| *name == pipeline::CRITICAL_PATH) {
-        *time += loaded.slowest_unit.as_micros() as u64;
-    }
-
-    let report = report(results, &loaded, &settings)?;
+    let report = threads::run_in_pool(settings.jobs, || examine(&loaded, &settings))??;
     reports.write(&report)?;
     if options.stats {
         terminal::print(&format!("\n{}", report.stats_table()));
@@ -43,6 +33,19 @@ pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
         (false, true) => Status::Findings,
         (false, false) => Status::Clean,
     })
+}
+
+/// Analyzes the program, on a thread of the pool.
+pub fn examine(loaded: &Loaded, settings: &Settings) -> Result<Report> {
+    let progress = Progress::new();
+    let update = |phase, done, total| progress.update(phase, done, total);
+    let mut results = pipeline::analyze(&loaded.program, &settings.models, &settings.pipeline, &update);
+    drop(progress);
+    results.stats.seconds.read = loaded.seconds_reading;
+    for (_, time) in results.stats.counts.iter_mut().filter(|(name, _)| *name == pipeline::CRITICAL_PATH) {
+        *time += loaded.slowest_unit.as_micros() as u64;
+    }
+    report(results, loaded, settings)
 }
 
 fn warn_of_unmatched_models(program: &ir::Program, settings: &Settings) {
