@@ -4,10 +4,12 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use pdg::FunctionId;
+use pdg::{FunctionId, GuardId, MarkId, OutputId, Point, SiteId, Term, UseId};
+use serde::Serialize;
 
 ir::id!(VertexId, "vertex");
 
+#[derive(Clone)]
 pub struct Diagram {
     pub function: FunctionId,
     pub name: String,
@@ -23,13 +25,28 @@ pub struct Diagram {
 pub struct Vertex {
     /// Unique in the function, such as `t12` or `g3`.
     pub id: String,
+    pub item: Item,
     pub kind: Kind,
     pub label: String,
+    pub point: Option<Point>,
     pub place: Option<Place>,
     pub callee: Option<FunctionId>,
     pub end: Option<End>,
     /// Known only when a check is chosen.
     pub part: Option<Part>,
+}
+
+/// What a vertex stands for in its function's graph.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Item {
+    Term(Term),
+    Guard(GuardId),
+    Call(SiteId),
+    /// A mark that has no term of its own.
+    Mark(MarkId),
+    Use(UseId),
+    Output(OutputId),
+    Other,
 }
 
 #[derive(Clone)]
@@ -53,7 +70,8 @@ pub struct Edge {
     pub part: Option<Part>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Kind {
     Input,
     Value,
@@ -71,14 +89,16 @@ pub enum Dependence {
     Control,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum End {
     Source,
     Sink,
 }
 
 /// Where a vertex stands to V^N, from outside to innermost.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Part {
     Pruned,
     Condition,
@@ -135,7 +155,21 @@ impl Part {
 
 impl Vertex {
     pub fn new(id: impl ToString, kind: Kind, label: String) -> Vertex {
-        Vertex { id: id.to_string(), kind, label, place: None, callee: None, end: None, part: None }
+        let (point, place, callee, end, part) = Default::default();
+        Vertex { id: id.to_string(), item: Item::Other, kind, label, point, place, callee, end, part }
+    }
+
+    pub fn of(item: Item, kind: Kind, label: String) -> Vertex {
+        let id = match item {
+            Item::Term(id) => id.to_string(),
+            Item::Guard(id) => id.to_string(),
+            Item::Call(id) => id.to_string(),
+            Item::Mark(id) => id.to_string(),
+            Item::Use(id) => id.to_string(),
+            Item::Output(id) => id.to_string(),
+            Item::Other => String::new(),
+        };
+        Vertex { item, ..Vertex::new(id, kind, label) }
     }
 }
 

@@ -1,21 +1,26 @@
 //! Shows the program dependence graph to people and to scripts. It opens no file and starts no program.
 //!
-//! `describe` turns a function's graph into a `Diagram` in the words of the source. Every format is written
-//! from diagrams alone.
+//! `describe` turns a function's graph into a `Diagram` in the words of the source. Text, DOT and JSON
+//! are written from diagrams. For the picture and the page, `fold` first makes one vertex of each expression.
 
 mod choose;
 mod describe;
 mod diagram;
+mod finding;
+mod fold;
 mod format;
+mod page;
 mod picture;
 
 use std::ops::RangeInclusive;
 
 use contrib::Necessary;
-use pdg::{Ends, Pdg};
+use pdg::{Ends, Flow, Pdg};
 use report::SourceFile;
 
 use describe::Describer;
+use diagram::Diagram;
+pub use finding::Reported;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -46,6 +51,21 @@ pub struct Marking<'a> {
     pub hide_pruned: bool,
 }
 
+/// As a [`Marking`], with only the sources and sinks of the check's own property.
+#[derive(Clone, Copy)]
+pub struct Marked<'a> {
+    check: &'a str,
+    ends: Flow,
+    necessary: &'a Necessary,
+    hide_pruned: bool,
+}
+
+impl<'a> Marked<'a> {
+    pub fn new(check: &'a str, ends: Flow, necessary: &'a Necessary, hide_pruned: bool) -> Self {
+        Marked { check, ends, necessary, hide_pruned }
+    }
+}
+
 pub struct Rendered {
     pub text: String,
     /// What the text leaves out, one sentence each.
@@ -63,15 +83,67 @@ pub enum Error {
 }
 
 pub fn render(pdg: &Pdg, request: &Request) -> Result<Rendered, Error> {
+    let of_any_property = request
+        .marking
+        .map(|it| Marked::new(it.check, Flow::new(*it.ends, None, None), it.necessary, it.hide_pruned));
+    render_checks(pdg, request, of_any_property.as_slice())
+}
+
+/// Marks the paths of all these checks, in place of [`Request::marking`].
+pub fn render_checks(pdg: &Pdg, request: &Request, markings: &[Marked]) -> Result<Rendered, Error> {
     let functions = choose::functions(pdg, request.function)?;
-    let mut describer = Describer::new(pdg, request);
-    let check = request.marking.map(|marking| marking.check);
-    let complete = |text| Rendered { text, warnings: Vec::new() };
-    Ok(match request.format {
-        Format::Text => complete(format::text(describer.diagrams(&functions))),
-        Format::Dot => complete(format::dot(describer.diagrams(&functions), request)),
-        Format::Json => complete(format::json(describer.diagrams(&functions), check)),
-        Format::Svg => picture::svg(describer.diagrams(&functions), request)?,
-        Format::Html => picture::html(&mut describer, &functions, request)?,
-    })
+    let mut describer = Describer::new(pdg, request, markings);
+    match request.format {
+        Format::Html => page::of_functions(&mut describer, &functions),
+        Format::Svg => {
+            let folded = describer.folded(&functions).map(|(frame, folded)| folded.diagram(frame, |_| true));
+            picture::svg(folded, request, markings)
+        }
+        _ => Ok(Rendered {
+            text: unfolded(describer.diagrams(&functions), request, markings),
+            warnings: Vec::new(),
+        }),
+    }
+}
+
+/// Shows the paths of one finding and their conditions, across its functions. `marking` is that of its
+/// check; of the request, only the format and the way to open files count.
+pub fn render_finding(
+    pdg: &Pdg,
+    request: &Request,
+    marking: Marked,
+    finding: &Reported,
+) -> Result<Rendered, Error> {
+    let request = &Request { function: None, lines: None, ..*request };
+    let markings = &[Marked { hide_pruned: false, ..marking }];
+    let mut describer = Describer::new(pdg, request, markings);
+    let mut located = finding::locate(&mut describer, marking, finding);
+    let text = match request.format {
+        Format::Html => page::of_finding(&mut describer, &located),
+        Format::Svg => {
+            let folded = fold::finding(&mut describer, &located);
+            let (name, place) = (located.title, located.place);
+            let frame = located.diagrams.into_iter().next().map(|first| Diagram { name, place, ..first });
+            let diagram = frame.map(|frame| folded.diagram(frame, |group| group.is_open));
+            picture::svg(diagram.into_iter(), request, markings)?.text
+        }
+        _ => {
+            located.diagrams.iter_mut().for_each(Diagram::hide_pruned);
+            unfolded(located.diagrams.into_iter(), request, markings)
+        }
+    };
+    Ok(Rendered { text, warnings: located.warnings })
+}
+
+fn unfolded(diagrams: impl Iterator<Item = Diagram>, request: &Request, markings: &[Marked]) -> String {
+    match request.format {
+        Format::Dot => format::dot(diagrams, markings),
+        Format::Json => format::json(diagrams, check_names(markings).as_deref()),
+        _ => format::text(diagrams),
+    }
+}
+
+fn check_names(markings: &[Marked]) -> Option<String> {
+    let names: Vec<&str> = markings.iter().map(|marking| marking.check).collect();
+    (!names.is_empty()).then(|| names.join(", "))
 }

@@ -1,11 +1,7 @@
 use serde_json::{Value, json};
 
 use crate::project::{BUGGY, Project};
-use crate::{markup, running_example};
-
-fn list<'a>(value: &'a Value, key: &str) -> &'a [Value] {
-    value[key].as_array().unwrap()
-}
+use crate::{list, markup, running_example};
 
 /// The vertices whose `key` is `value`, as `function: label`.
 fn vertices_with(graph: &Value, key: &str, value: &str) -> Vec<String> {
@@ -84,8 +80,11 @@ fn dot_tells_kinds_dependences_and_parts_apart() {
 fn pictures_have_ghost_fields_only_for_a_check_that_follows_them() {
     let project = Project::new(&[("a.c", "void free(void *);\nint late(int *p) { free(p); return *p; }\n")]);
     project.run("lf pdg a.c").exits(0).prints("access p");
-    for format in ["dot", "svg", "html"] {
-        let plain = project.run(&format!("lf pdg a.c --format {format}")).exits(0).prints("are left out");
+    for format in ["dot", "html"] {
+        let plain = project
+            .run(&format!("lf pdg a.c --format {format} --check null-deref"))
+            .exits(0)
+            .prints("are left out");
         assert!(!plain.stdout.contains("access p") && !plain.stdout.contains("freed"));
         let marked = project.run(&format!("lf pdg a.c --format {format} --check use-after-free")).exits(0);
         marked.prints("access p").prints("freed").prints("object state is drawn");
@@ -113,15 +112,12 @@ fn a_wrong_function_gets_the_nearest_names_or_the_reason() {
 }
 
 #[test]
-fn a_graph_too_large_to_draw_says_how_to_narrow_it() {
+fn no_function_is_refused_for_its_size() {
     let stores: String = (0..600).map(|n| format!("    if (n == {n}) *get() = 1;\n")).collect();
-    let source =
-        format!("int *get(void);\nvoid big(int n) {{\n{stores}}}\nint small(int n) {{ return n; }}\n");
-    let project = Project::new(&[("a.c", &source), ("old.svg", "kept")]);
-    let refused = project.run("lf pdg a.c --function big --format svg -o old.svg").exits(2);
-    refused.logs("`big` is too large to draw").logs("lines 2 to 602").logs("--lines FIRST-LAST");
-    assert_eq!(project.read("old.svg"), "kept");
-    project.run("lf pdg a.c --format html").exits(0).logs("`big` is too large").prints("return n");
+    let project = Project::new(&[("a.c", &format!("int *get(void);\nvoid big(int n) {{\n{stores}}}\n"))]);
+    for format in ["svg", "html"] {
+        project.run(&format!("lf pdg a.c --format {format}")).exits(0).prints("n == 0").prints("n == 599");
+    }
     let narrow =
         project.run("lf pdg a.c --function big --lines 10-11 --format svg").exits(0).prints("n == 8");
     assert!(!narrow.stdout.contains("n == 300"));

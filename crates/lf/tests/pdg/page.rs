@@ -1,36 +1,43 @@
 use serde_json::{Value, json};
 
 use crate::browser::Browser;
-use crate::{markup, running_example};
+use crate::project::Project;
+use crate::{THREE_FUNCTIONS, fingerprint, markup, running_example};
 
 /// One browser serves every part, since it takes longer to start than they take to run.
 #[test]
 fn the_page_works_in_a_browser() {
-    let command = "lf pdg example.c --function foo --check null-deref --format html";
-    let page = running_example().run(command).exits(0).stdout;
+    let page = running_example().run("lf pdg example.c --function foo --format html").exits(0).stdout;
     let mut browser = Browser::start();
-    for part in [text_fits, pan_and_zoom, selection, links, search, themes, markup_stays_text] {
+    let of_foo = [is_readable, vertex_to_line, line_to_vertex, a_click_opens_more, callees, search, themes];
+    for part in of_foo {
         browser.open(&page, "");
         part(&mut browser);
-        assert!(browser.incidents().is_empty(), "{:#?}", browser.incidents());
     }
+    for part in [a_long_function, a_finding, markup_stays_text] {
+        part(&mut browser);
+    }
+    assert!(browser.incidents().is_empty(), "{:#?}", browser.incidents());
 }
 
-/// The middle and the width of the first element of the graph that matches.
-fn measure(browser: &mut Browser, selector: &str) -> [f64; 3] {
-    let bounds = format!("document.querySelector('#canvas {selector}').getBoundingClientRect()");
-    let script = format!("(b => [b.x + b.width / 2, b.y + b.height / 2, b.width])({bounds})");
-    serde_json::from_value(browser.evaluate(&script)).unwrap()
+/// Clicks near the start of the first element that matches and has the text.
+fn click(browser: &mut Browser, selector: &str, text: &str) {
+    let all = format!("[...document.querySelectorAll({})]", json!(selector));
+    let script = format!(
+        "(it => (it.scrollIntoView({{ block: 'nearest' }}), it.getBoundingClientRect().toJSON()))\
+         ({all}.find(it => it.textContent.includes({})))",
+        json!(text)
+    );
+    let bounds = browser.evaluate(&script);
+    let [x, y] = ["x", "y"].map(|axis| bounds[axis].as_f64().unwrap() + 5.0);
+    ["mouseMoved", "mousePressed", "mouseReleased"]
+        .into_iter()
+        .for_each(|action| mouse(browser, action, x, y));
 }
 
 fn mouse(browser: &mut Browser, action: &str, x: f64, y: f64) {
     let event = json!({ "type": action, "x": x, "y": y, "button": "left", "clickCount": 1 });
     browser.call("Input.dispatchMouseEvent", event);
-}
-
-fn click(browser: &mut Browser, selector: &str) {
-    let [x, y, _] = measure(browser, selector);
-    ["mousePressed", "mouseReleased"].into_iter().for_each(|action| mouse(browser, action, x, y));
 }
 
 /// Does something that changes the address, and waits until the page has followed.
@@ -40,43 +47,57 @@ fn navigate(browser: &mut Browser, action: impl FnOnce(&mut Browser)) {
     browser.evaluate("moved.then(() => null)");
 }
 
-fn text_fits(browser: &mut Browser) {
-    let overflowing = "[...document.querySelectorAll('#canvas .vertex text:not(.end)')].filter(text => \
-                       text.getBBox().width > text.closest('.vertex').querySelector('.shape').getBBox().width)";
-    assert_eq!(browser.evaluate(&format!("{overflowing}.map(text => text.textContent)")), json!([]));
-    assert_eq!(browser.texts("#canvas .use.path .end"), ["sink"]);
+fn vertices(browser: &mut Browser) -> Vec<String> {
+    browser.texts(".vertex > title")
 }
 
-fn pan_and_zoom(browser: &mut Browser) {
-    let [x, y, width] = measure(browser, ".use.path");
-    mouse(browser, "mousePressed", x, y);
-    mouse(browser, "mouseMoved", x - 50.0, y + 30.0);
-    mouse(browser, "mouseReleased", x - 50.0, y + 30.0);
-    let [moved_x, moved_y, _] = measure(browser, ".use.path");
-    assert_eq!([moved_x - x, moved_y - y].map(f64::round), [-50.0, 30.0]);
-    assert!(browser.texts(".selected").is_empty(), "a drag is no click");
-
-    let wheel = format!("{{ deltaY: -300, clientX: {moved_x}, clientY: {moved_y} }}");
-    browser.evaluate(&format!("canvas.dispatchEvent(new WheelEvent('wheel', {wheel}))"));
-    let [zoomed_x, _, zoomed_width] = measure(browser, ".use.path");
-    assert!(zoomed_width > 1.5 * width && (zoomed_x - moved_x).abs() < 2.0);
-    browser.press("0");
-    assert_eq!(measure(browser, ".use.path").map(f64::round), [x, y, width].map(f64::round));
+/// Text stays in its box, each vertex is level with a line, and nothing lies off to the side.
+fn is_readable(browser: &mut Browser) {
+    let faults = "[...canvas.querySelectorAll('.vertex')].filter(vertex => {
+        const box = vertex.querySelector('.shape').getBoundingClientRect();
+        const row = source.querySelector(`[data-row='${rowKey(groupAt(vertex))}']`).getBoundingClientRect();
+        const overflows = [...vertex.querySelectorAll('text')].some(it => it.getBoundingClientRect().right > box.right);
+        return overflows || box.top < row.top || box.bottom > row.bottom || box.right > view.clientWidth;
+    }).map(vertex => vertex.textContent)";
+    assert_eq!(browser.evaluate(faults), json!([]));
+    assert!(browser.texts(".vertex.path .end tspan").contains(&"sink".to_owned()));
 }
 
-fn selection(browser: &mut Browser) {
-    click(browser, ".use.path");
-    assert!(browser.texts("#details p")[0].contains("example.c:30: return sum + *a;"));
-    assert_eq!(browser.texts(".vertex.related .small").len(), 3, "the call, its result and the use");
-    assert!(browser.evaluate("location.hash").as_str().unwrap().contains("/use"));
+fn vertex_to_line(browser: &mut Browser) {
+    click(browser, ".vertex.use.path", "*a");
+    assert_eq!(browser.texts(".row.selected .number, .row.selected mark"), ["30", "*a"]);
+    assert!(browser.texts("#details h2")[0].contains("example.c:30"));
+    let address = browser.evaluate("location.hash");
+    navigate(browser, |browser| click(browser, "#details a", "a = qux()"));
+    assert_eq!(browser.texts(".row.selected .number"), ["20"]);
+    navigate(browser, |browser| _ = browser.evaluate(&format!("location.hash = {address}")));
+    assert_eq!(browser.texts(".row.selected .number"), ["30"]);
     browser.press("Escape");
-    assert!(browser.texts("#details").is_empty());
+    assert!(browser.texts("#details, .selected").is_empty());
 }
 
-fn links(browser: &mut Browser) {
+fn line_to_vertex(browser: &mut Browser) {
+    click(browser, ".row", "int *a = qux();");
+    assert_eq!(browser.texts(".vertex.selected > title"), ["a = qux()"]);
+    assert!(!vertices(browser).contains(&"e != NULL".to_owned()));
+    click(browser, ".row", "if (e != NULL)");
+    assert_eq!(browser.texts(".vertex.selected > title"), ["e != NULL"]);
+}
+
+fn a_click_opens_more(browser: &mut Browser) {
+    assert_eq!(vertices(browser), ["a = qux()", "*a"]);
+    click(browser, ".vertex.call .more", "+");
+    assert!(vertices(browser).contains(&"e = baz(b)".to_owned()));
+    browser.press("a");
+    assert!(browser.texts(".more").iter().all(|count| !count.contains('+')));
+    browser.press("0");
+    assert_eq!(vertices(browser), ["a = qux()", "*a"]);
+}
+
+fn callees(browser: &mut Browser) {
     assert_eq!(browser.texts("h1"), ["foo"]);
-    navigate(browser, |browser| click(browser, ".call.path a"));
-    assert_eq!(browser.texts("h1, #canvas .end"), ["qux", "source"]);
+    navigate(browser, |browser| click(browser, ".call.path a", "qux"));
+    assert_eq!(browser.texts("h1, .end tspan"), ["qux", "source"]);
     navigate(browser, |browser| _ = browser.evaluate("history.back()"));
     assert_eq!(browser.texts("h1"), ["foo"]);
 }
@@ -86,7 +107,34 @@ fn search(browser: &mut Browser) {
     assert_eq!(browser.texts("#functions a"), ["qux"]);
     navigate(browser, |browser| browser.press("Enter"));
     browser.press("Enter");
-    assert_eq!(browser.texts(".match.selected .small"), ["7: int *m = NULL;"]);
+    assert_eq!(browser.texts(".match.selected > title"), ["m = NULL"]);
+}
+
+/// The source and the sink are 300 lines apart, and both are in sight.
+fn a_long_function(browser: &mut Browser) {
+    let filler: String = (0..300).map(|n| format!("    if (n == {n}) out[{n}] = step(n);\n")).collect();
+    let source = format!(
+        "int step(int);\nint big(int n, int *p, int *out) {{\n    if (n < -9) p = 0;\n{filler}    return *p;\n}}\n"
+    );
+    browser.open(&Project::new(&[("a.c", &source)]).run("lf pdg a.c --format html").exits(0).stdout, "");
+    is_readable(browser);
+    assert_eq!(vertices(browser), ["n < -9", "p = 0", "*p"]);
+    assert_eq!(browser.evaluate("view.scrollHeight <= view.clientHeight"), true);
+    click(browser, ".gap", "lines");
+    click(browser, ".row", "n == 150)");
+    assert_eq!(browser.texts(".row.selected .number, .vertex.selected > title"), ["154", "n == 150"]);
+}
+
+fn a_finding(browser: &mut Browser) {
+    let project = Project::new(&[("a.c", THREE_FUNCTIONS)]);
+    let command = format!("lf pdg a.c --finding {} --format html", fingerprint(&project, "null-deref", 11));
+    browser.open(&project.run(&command).exits(0).stdout, "");
+    is_readable(browser);
+    assert_eq!(browser.texts("#source .heading").len(), 3);
+    assert_eq!(browser.texts(".row[data-row$=':11'] .step").len(), 1);
+    click(browser, ".row", "return size_of(found);");
+    navigate(browser, |browser| click(browser, "#details a", "9: item"));
+    assert_eq!(browser.texts(".row.selected code"), ["int size_of(struct item *item) {"]);
 }
 
 fn themes(browser: &mut Browser) {
@@ -103,10 +151,10 @@ fn themes(browser: &mut Browser) {
 fn markup_stays_text(browser: &mut Browser) {
     let project = markup();
     browser.open(&project.run("lf pdg ./*.c --format html").exits(0).stdout, "");
-    click(browser, ".use");
+    click(browser, ".vertex.use", "");
     assert_eq!(browser.texts("h1"), ["<img src=x onerror=alert(1)>\"␛[31m{legend}"]);
-    assert!(browser.texts("#details p")[0].contains("</template></svg><script>alert(2)</script>"));
-    assert_eq!(browser.evaluate("document.querySelectorAll('img, i, b, script, template').length"), 3);
+    assert!(browser.texts(".row.selected code")[0].contains("</template></svg><script>alert(2)</script>"));
+    assert_eq!(browser.evaluate("document.querySelectorAll('img, i, b, script, template').length"), 2);
 
     let svg = Value::from(project.run("lf pdg ./*.c --format svg").exits(0).stdout);
     let parsed = format!("new DOMParser().parseFromString({svg}, 'image/svg+xml')");

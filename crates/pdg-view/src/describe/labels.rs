@@ -10,7 +10,11 @@ use super::members::Members;
 use super::names::Names;
 use super::shown::positive;
 
+/// Stands for a term that is too long to spell out.
+pub const ELLIPSIS: &str = "…";
 const LONGEST_STRING: usize = 16;
+/// The most terms that are spelled out for one operand.
+const LONGEST_SPELLED: u16 = 7;
 
 /// The address of a global, or the start of a string literal.
 pub fn global_name(pdg: &Pdg, global: GlobalId) -> String {
@@ -37,7 +41,35 @@ impl Names<'_> {
             (Node::Function(function), _) => self.pdg.functions[function].name.to_owned(),
             (Node::Not(inner), _) => format!("!{}", self.reference(inner)),
             (_, Some(name)) if !name.contains(' ') => name.clone(),
-            _ => term.to_string(),
+            (_, Some(name)) if self.spells_out => name.clone(),
+            _ => self.unnamed(term),
+        }
+    }
+
+    /// How a label mentions the term without its name.
+    pub fn unnamed(&self, term: Term) -> String {
+        let is_short = self.graph.terms.weight(term) <= LONGEST_SPELLED;
+        match self.graph.terms.node(term) {
+            _ if !self.spells_out => term.to_string(),
+            Node::Result(site, output) => {
+                let callee = self.graph.sites[site].callee;
+                let is_returned = self.pdg.graph(callee).outputs[output].port == Port::Return(0);
+                if is_returned {
+                    format!("{}()", self.pdg.functions[callee].name)
+                } else {
+                    ELLIPSIS.to_owned()
+                }
+            }
+            Node::Mark(_, mark) if self.graph.marks[mark].kind != MarkKind::Tested => {
+                self.mark_label(&self.graph.marks[mark])
+            }
+            Node::Object(_) => unnamed_object(term),
+            Node::ZeroExtend(operand) | Node::SignExtend(operand) if is_short => self.reference(operand),
+            Node::Binary(op, left, right) if is_short => {
+                let sign = sign(op, self.graph.terms.bits(term));
+                format!("({} {sign} {})", self.reference(left), self.reference(right))
+            }
+            _ => ELLIPSIS.to_owned(),
         }
     }
 
@@ -78,6 +110,9 @@ impl Names<'_> {
                     port => format!("{} from {name}", members.port_name(callee(site), port, &unnamed_object)),
                 }
             }
+            Node::Inner(site, _) if self.spells_out => {
+                format!("a value inside {}", self.pdg.functions[callee(site)].name)
+            }
             Node::Inner(site, inner) => format!("{inner} of {}", self.pdg.functions[callee(site)].name),
             Node::Mark(_, mark) => self.mark_label(&self.graph.marks[mark]),
             Node::Carry(value, taint) => format!("{} with the taint of {}", of(value), of(taint)),
@@ -100,10 +135,18 @@ impl Names<'_> {
 
     pub fn mark_label(&self, mark: &Mark) -> String {
         match mark.kind {
-            MarkKind::Tested => return format!("{} is found null", self.reference(mark.term)),
+            MarkKind::Tested => {
+                return format!("{} is found null", self.reference(mark.term))
+                    .replace(ELLIPSIS, "the pointer");
+            }
             MarkKind::Null => "null",
             MarkKind::Zeroed => "null from zeroing",
-            MarkKind::Initial => "initial null",
+            MarkKind::Initial => match mark.object.filter(|_| self.spells_out) {
+                Some(global) => {
+                    return format!("initial null in {}", self.reference(global).trim_start_matches('&'));
+                }
+                None => "initial null",
+            },
             MarkKind::FailedCast => "null from a failed cast",
             MarkKind::Returned => "null from recursion",
             MarkKind::Failure => "null from a failure",
@@ -145,10 +188,19 @@ impl Names<'_> {
         format!("{}({})", self.pdg.functions[callee].name, arguments.join(", "))
     }
 
+    /// The variable that the call which makes this object is assigned to.
+    fn receiver(&self, object: Term) -> Option<String> {
+        let Node::Inner(site, _) = self.graph.terms.node(object) else { return None };
+        let point = self.graph.sites[site].point;
+        self.pdg.body_at(self.function, point).assigned_name(point.at).filter(|_| self.spells_out)
+    }
+
     pub fn use_label(&self, used: &Use) -> String {
         let body = self.pdg.body_at(self.function, used.point);
         let pointer = used.operand.and_then(|operand| body.pointer_name(operand));
-        let pointer = pointer.unwrap_or_else(|| self.reference(used.pointer));
+        let pointer =
+            pointer.or_else(|| self.receiver(used.pointer)).unwrap_or_else(|| self.reference(used.pointer));
+        let pointer = if pointer == ELLIPSIS { "an object".to_owned() } else { pointer };
         let instruction =
             if let At::Value(value) = used.point.at { Some(&body.code.values[value].op) } else { None };
         let action = match (used.kind, instruction) {

@@ -2,24 +2,30 @@
 
 use cranelift_entity::SecondaryMap;
 use ir::{Op, Terminator, ValueId};
-use pdg::{At, FrameId, FunctionId, Graph, GuardKind, MarkKind, Node, Pdg, Point, Port, Term, UseKind};
+use pdg::{
+    At, Cause, FrameId, FunctionId, Graph, GuardKind, MarkKind, Node, Pdg, Point, Port, Term, UseKind,
+};
 
 use super::members::Members;
+use super::operands::matching_operands;
 use super::shown::positive;
 
 pub struct Names<'a> {
     pub pdg: &'a Pdg<'a>,
     pub function: FunctionId,
     pub graph: &'a Graph,
+    /// Labels spell their operands out, since a folded graph shows no ids.
+    pub spells_out: bool,
     pub names: SecondaryMap<Term, Option<String>>,
     pub points: SecondaryMap<Term, Option<Point>>,
+    is_taken_apart: SecondaryMap<Term, bool>,
 }
 
 impl<'a> Names<'a> {
-    pub fn new(pdg: &'a Pdg<'a>, function: FunctionId, members: &mut Members) -> Self {
+    pub fn new(pdg: &'a Pdg<'a>, function: FunctionId, spells_out: bool, members: &mut Members) -> Self {
         let graph = pdg.graph(function);
-        let mut names =
-            Names { pdg, function, graph, names: SecondaryMap::new(), points: SecondaryMap::new() };
+        let (names, points, is_taken_apart) = (SecondaryMap::new(), SecondaryMap::new(), SecondaryMap::new());
+        let mut names = Names { pdg, function, graph, spells_out, names, points, is_taken_apart };
         for input in graph.inputs.values() {
             let name = members.port_name(function, input.port, &|base| names.reference(base));
             (names.names[input.term], names.points[input.term]) = (Some(name), Some(input.point));
@@ -42,6 +48,10 @@ impl<'a> Names<'a> {
                     (site.point, pdg.graph(site.callee).outputs[output].port == Port::Return(0))
                 }
                 Node::Inner(site, _) => (graph.sites[site].point, false),
+                Node::Unknown(Cause::External | Cause::Memory, _) if self.spells_out => {
+                    let Some(origin) = graph.origin(term) else { continue };
+                    (origin.point, false)
+                }
                 _ => continue,
             };
             self.points[term] = Some(point);
@@ -136,6 +146,11 @@ impl<'a> Names<'a> {
         }
         if body.code.values[value].location.line != 0 {
             self.points[term].get_or_insert(Point { at: At::Value(value), ..point });
+        }
+        if self.spells_out && !std::mem::replace(&mut self.is_taken_apart[term], true) {
+            for (operand, value) in matching_operands(self.graph, term, body.code, value) {
+                self.learn(operand, point, value);
+            }
         }
     }
 }

@@ -1,24 +1,32 @@
 //! Where each vertex stands to V^N. `contrib` decides it for terms; the other vertices follow their terms.
 
 use cranelift_entity::SecondaryMap;
-use pdg::{FunctionId, GuardId, InputId, Mark, Node, OutputId, Pdg, SiteId, Term, Use};
+use pdg::{Flow, FunctionId, GuardId, InputId, Mark, Node, OutputId, Pdg, SiteId, Term, Use};
 
 use super::shown::is_literal;
-use crate::Marking;
+use crate::Marked;
 use crate::diagram::{End, Part};
 
 #[derive(Clone, Copy)]
 pub struct Parts<'a> {
     pub pdg: &'a Pdg<'a>,
     pub function: FunctionId,
-    pub marking: Marking<'a>,
+    /// A vertex has the innermost part that any of them gives it.
+    pub markings: &'a [Marked<'a>],
 }
 
 impl Parts<'_> {
+    /// The most that `judge` says for one check.
+    fn best<T: Ord>(self, judge: impl Fn(Parts, &Flow) -> T) -> T {
+        let one = |markings: &[Marked]| judge(Parts { markings, ..self }, &markings[0].ends);
+        self.markings.chunks(1).map(one).max().expect("there are parts only if there is a check")
+    }
+
     pub fn term(self, term: Term) -> Part {
-        if self.marking.necessary.is_on_path(self.function, term) {
+        let sets = || self.markings.iter().map(|marking| marking.necessary);
+        if sets().any(|it| it.is_on_path(self.function, term)) {
             Part::Path
-        } else if self.marking.necessary.contains(self.function, term) {
+        } else if sets().any(|it| it.contains(self.function, term)) {
             Part::Condition
         } else {
             Part::Pruned
@@ -34,24 +42,24 @@ impl Parts<'_> {
     /// The part of the edge from an operand into its user.
     pub fn operand(self, operand: Term, user: Term) -> Part {
         let node = self.pdg.graph(self.function).terms.node(user);
-        let mut best = Part::Condition;
-        self.marking.ends.for_each_carrier(node, |carrier| {
-            if carrier == operand {
-                best = Part::Path;
-            }
-        });
-        best.min(self.term(user))
+        self.best(|parts, ends| {
+            let mut carries = false;
+            ends.for_each_carrier(node, |carrier| carries |= carrier == operand);
+            parts.term(user).min(if carries { Part::Path } else { Part::Condition })
+        })
     }
 
     pub fn actual(self, site: SiteId, input: InputId) -> Part {
         let graph = self.pdg.graph(self.function);
         let (callee, actual) = (graph.sites[site].callee, graph.actual(site, input));
-        let formal = Parts { function: callee, ..self }.term(self.pdg.graph(callee).inputs[input].term);
-        match (formal, self.term(actual.value)) {
-            (Part::Path, Part::Path) if self.marking.ends.enters(actual) => Part::Path,
-            _ if is_literal(graph.terms.node(actual.value)) => Part::Pruned,
-            (formal, value) => formal.min(value).min(Part::Condition),
-        }
+        let formal = self.pdg.graph(callee).inputs[input].term;
+        self.best(|parts, ends| {
+            match (Parts { function: callee, ..parts }.term(formal), parts.term(actual.value)) {
+                (Part::Path, Part::Path) if ends.enters(actual) => Part::Path,
+                _ if is_literal(graph.terms.node(actual.value)) => Part::Pruned,
+                (formal, value) => formal.min(value).min(Part::Condition),
+            }
+        })
     }
 
     /// The innermost part of what enters or leaves each call, by site.
@@ -80,11 +88,11 @@ impl Parts<'_> {
     }
 
     pub fn source(self, mark: &Mark) -> (Option<End>, Part) {
-        self.end(self.marking.ends.is_source(mark).then_some(End::Source), mark.term)
+        self.best(|parts, ends| parts.end(ends.is_source(mark).then_some(End::Source), mark.term))
     }
 
     pub fn sink(self, used: &Use) -> (Option<End>, Part) {
-        self.end(self.marking.ends.is_sink(used).then_some(End::Sink), used.value)
+        self.best(|parts, ends| parts.end(ends.is_sink(used).then_some(End::Sink), used.value))
     }
 
     fn end(self, end: Option<End>, term: Term) -> (Option<End>, Part) {

@@ -1,28 +1,19 @@
 //! Which terms and guards get a vertex.
 
 use cranelift_entity::SecondaryMap;
-use pdg::{Cargo, Ends, Graph, GuardId, GuardKind, MarkKind, Node, Pdg, Port, Slot, Term, Use, UseKind};
+use pdg::{Cargo, Flow, Graph, GuardId, GuardKind, MarkKind, Node, Pdg, Port, Slot, Term, Use, UseKind};
 use rustc_hash::FxHashMap;
 
-use crate::{Format, Request};
+use crate::Marked;
 
 /// Which ghost fields a diagram has.
 #[derive(Clone, Copy)]
 pub enum Ghosts<'a> {
     All,
-    FollowedBy(&'a Ends),
-    None,
+    FollowedBy(&'a [Marked<'a>]),
 }
 
-impl<'a> Ghosts<'a> {
-    pub fn new(request: &Request<'a>) -> Self {
-        match (request.format, request.marking) {
-            (Format::Text | Format::Json, _) => Ghosts::All,
-            (_, Some(marking)) => Ghosts::FollowedBy(marking.ends),
-            (_, None) => Ghosts::None,
-        }
-    }
-
+impl Ghosts<'_> {
     pub fn shows_port(self, port: Port) -> bool {
         let cargo = match port {
             Port::Memory(Slot::State(_)) => Cargo::State,
@@ -36,11 +27,10 @@ impl<'a> Ghosts<'a> {
         matches!(used.kind, UseKind::Dereference | UseKind::Size) || self.shows(|ends| ends.is_sink(used))
     }
 
-    fn shows(self, is_followed: impl Fn(&Ends) -> bool) -> bool {
+    fn shows(self, is_followed: impl Fn(&Flow) -> bool) -> bool {
         match self {
             Ghosts::All => true,
-            Ghosts::FollowedBy(ends) => is_followed(ends),
-            Ghosts::None => false,
+            Ghosts::FollowedBy(markings) => markings.iter().any(|marking| is_followed(&marking.ends)),
         }
     }
 }

@@ -5,11 +5,11 @@ use pdg::{FunctionId, Graph, GuardId, GuardKind, MarkKind, Node, Point, Port, Si
 use report::printable;
 
 use super::Describer;
-use super::labels::unnamed_object;
+use super::labels::{ELLIPSIS, unnamed_object};
 use super::names::Names;
 use super::parts::Parts;
 use super::shown::{Ghosts, Shown, is_literal, positive};
-use crate::diagram::{Dependence, Edge, Kind, Part, Vertex, VertexId};
+use crate::diagram::{Dependence, Edge, Item, Kind, Part, Vertex, VertexId};
 
 struct Collector<'c, 'a> {
     describer: &'c mut Describer<'a>,
@@ -39,10 +39,10 @@ struct Incoming {
 
 pub fn collect(describer: &mut Describer, function: FunctionId) -> (PrimaryMap<VertexId, Vertex>, Vec<Edge>) {
     let pdg = describer.pdg;
-    let (graph, ghosts) = (pdg.graph(function), Ghosts::new(describer.request));
-    let parts = describer.request.marking.map(|marking| Parts { pdg, function, marking });
+    let (graph, ghosts) = (pdg.graph(function), describer.ghosts());
+    let parts = describer.has_marks().then_some(Parts { pdg, function, markings: describer.markings });
     let mut collector = Collector {
-        names: Names::new(pdg, function, &mut describer.members),
+        names: Names::new(pdg, function, describer.is_folding(), &mut describer.members),
         shown: Shown::new(pdg, graph, ghosts),
         call_parts: parts.map(Parts::calls).unwrap_or_default(),
         terms: SecondaryMap::new(),
@@ -74,6 +74,7 @@ impl Collector<'_, '_> {
     ) -> VertexId {
         let Describer { pdg, places, .. } = self.describer;
         vertex.label = printable(&vertex.label);
+        vertex.point = point;
         vertex.place = point.map(|point| places.at(pdg.body_at(self.function, point), point.at));
         vertex.place.take_if(|place| place.line == 0);
         let to = self.vertices.push(vertex);
@@ -101,7 +102,7 @@ impl Collector<'_, '_> {
         }
         let node = self.graph.terms.node(term);
         let label = self.names.term_label(term, &mut self.describer.members);
-        let mut vertex = Vertex::new(term, Kind::Value, label);
+        let mut vertex = Vertex::of(Item::Term(term), Kind::Value, label);
         vertex.part = self.parts.map(|parts| parts.term(term));
         let mut incoming = Vec::new();
         match node {
@@ -183,7 +184,8 @@ impl Collector<'_, '_> {
             | GuardKind::Throws { point } => Some(point),
             GuardKind::Join { .. } | GuardKind::Implicit => None,
         };
-        let vertex = Vertex { part, ..Vertex::new(id, Kind::Guard, self.names.guard_label(guard)) };
+        let vertex =
+            Vertex { part, ..Vertex::of(Item::Guard(id), Kind::Guard, self.names.guard_label(guard)) };
         self.guards[id] = Some(self.add(vertex, point, incoming));
         self.guards[id]
     }
@@ -205,7 +207,7 @@ impl Collector<'_, '_> {
             }
         }
         incoming.push(self.control(site.guard));
-        let vertex = Vertex::new(id, Kind::Call, self.names.call_label(id));
+        let vertex = Vertex::of(Item::Call(id), Kind::Call, self.names.call_label(id));
         let vertex = Vertex { callee: Some(site.callee), part: self.call_parts[id], ..vertex };
         let made = self.add(vertex, Some(site.point), incoming);
         *self.calls[id].insert(made)
@@ -215,7 +217,7 @@ impl Collector<'_, '_> {
     fn add_tests(&mut self) {
         for (id, mark) in self.graph.marks.iter().filter(|(_, mark)| mark.kind == MarkKind::Tested) {
             let (end, part) = self.parts.map(|parts| parts.source(mark)).unzip();
-            let vertex = Vertex::new(id, Kind::Mark, self.names.mark_label(mark));
+            let vertex = Vertex::of(Item::Mark(id), Kind::Mark, self.names.mark_label(mark));
             let incoming = [self.data(mark.term, Part::Path), self.control(mark.guard)];
             self.add(Vertex { end: end.flatten(), part, ..vertex }, Some(mark.point), incoming);
         }
@@ -225,7 +227,7 @@ impl Collector<'_, '_> {
         let ghosts = self.ghosts;
         for (id, used) in self.graph.uses.iter().filter(|(_, used)| ghosts.shows_use(used)) {
             let (end, part) = self.parts.map(|parts| parts.sink(used)).unzip();
-            let vertex = Vertex::new(id, Kind::Use, self.names.use_label(used));
+            let vertex = Vertex::of(Item::Use(id), Kind::Use, self.names.use_label(used));
             let incoming = [self.data(used.value, Part::Path), self.control(used.guard)];
             self.add(Vertex { end: end.flatten(), part, ..vertex }, Some(used.point), incoming);
         }
@@ -235,18 +237,21 @@ impl Collector<'_, '_> {
         let ghosts = self.ghosts;
         for (id, output) in self.graph.outputs.iter().filter(|(_, output)| ghosts.shows_port(output.port)) {
             let value = self.names.reference(output.value);
-            let label = if output.port == Port::Return(0) {
+            let label = if output.port == Port::Return(0) && value != ELLIPSIS {
                 format!("return {value}")
             } else {
                 let name_of = |base| self.names.reference(base);
                 let target = self.describer.members.port_name(self.function, output.port, &name_of);
-                format!("{target} = {}", if value == target { output.value.to_string() } else { value })
+                match if value == target { self.names.unnamed(output.value) } else { value } {
+                    value if value == ELLIPSIS => format!("{target}, on return"),
+                    value => format!("{target} = {value}"),
+                }
             };
             let part = self.parts.map(|parts| parts.output(id));
             let point =
                 matches!(output.port, Port::Return(_)).then(|| Some(self.names.only_return()?.0)).flatten();
             let incoming = self.data(output.value, Part::Path).map(|edge| Incoming { label: None, ..edge });
-            self.add(Vertex { part, ..Vertex::new(id, Kind::Output, label) }, point, [incoming]);
+            self.add(Vertex { part, ..Vertex::of(Item::Output(id), Kind::Output, label) }, point, [incoming]);
         }
         if let Some(edge) = self.control(self.graph.exit) {
             let exit = Vertex::new("exit", Kind::Output, "returns".to_owned());

@@ -1,11 +1,11 @@
 //! Graphviz's language, with one cluster for each function.
 
-use crate::Request;
+use crate::Marked;
 use crate::diagram::{Dependence, Diagram, Edge, Kind, Part, Vertex, VertexId};
 use crate::picture::{ghost_note, light};
 
-pub fn dot(diagrams: impl Iterator<Item = Diagram>, request: &Request) -> String {
-    let mut text = format!("digraph pdg {{\n  label={};\n", quoted(&[ghost_note(request)]));
+pub fn dot(diagrams: impl Iterator<Item = Diagram>, markings: &[Marked]) -> String {
+    let mut text = format!("digraph pdg {{\n  label={};\n", quoted(&[ghost_note(markings)]));
     text += "  fontname=monospace;\n  node [fontname=monospace, fontsize=11];\n";
     text += "  edge [fontname=monospace, fontsize=9];\n";
     for diagram in diagrams {

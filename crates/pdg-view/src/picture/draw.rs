@@ -1,11 +1,11 @@
 //! A laid-out diagram as SVG elements. Their classes are those of `graph.css`.
 
-use graphlay::{Placement, Point, Rect, Size};
+use graphlay::{Point, Rect, Size};
 
 use super::layout::{Layout, Route};
 use super::shape::{Caption, SMALL_COLUMN, columns, outline, polygon, rectangle, tag};
 use super::{Drawing, escaped};
-use crate::diagram::{Diagram, Edge, Kind, Part, Vertex};
+use crate::diagram::{Diagram, Edge, Part, Vertex};
 
 const MARGIN: f64 = 14.0;
 const BEND_RADIUS: f64 = 9.0;
@@ -27,23 +27,21 @@ fn classes(fixed: &str, part: Option<Part>) -> String {
     part.map_or_else(|| fixed.to_owned(), |part| format!("{fixed} {}", part.name()))
 }
 
-fn vertex(diagram: &Diagram, vertex: &Vertex, &Placement { center, size, .. }: &Placement) -> String {
-    let Caption { id, label, source } = Caption::new(diagram, vertex);
+fn vertex(diagram: &Diagram, vertex: &Vertex, &(center, size): &(Point, Size)) -> String {
+    let Caption { label, source } = Caption::new(diagram, vertex);
     let mut tooltip = format!("{} {}: {}", vertex.kind.name(), vertex.id, vertex.label);
     if let Some(place) = &vertex.place {
         tooltip += &format!("\n{place}: {}", place.code.as_deref().unwrap_or_default());
     }
-    let callee = vertex.callee.map(|callee| format!(r#" data-callee="{callee}""#)).unwrap_or_default();
     let mut group = format!(
-        r#"<g class="vertex {}" data-id="{}"{callee}><title>{}</title>{}"#,
+        r#"<g class="vertex {}" data-id="{}"><title>{}</title>{}"#,
         classes(vertex.kind.name(), vertex.part),
         vertex.id,
         escaped(&tooltip),
         outline(vertex.kind, center, size)
     );
-    let id = id.map(|id| format!("<tspan>{id}: </tspan>")).unwrap_or_default();
     let baseline = center.y + if source.is_some() { -2.5 } else { 4.5 };
-    group += &format!(r#"<text x="{:.1}" y="{baseline:.1}">{id}{}</text>"#, center.x, escaped(&label));
+    group += &format!(r#"<text x="{:.1}" y="{baseline:.1}">{}</text>"#, center.x, escaped(&label));
     group.extend(source.map(|source| text("small", center.x, center.y + 13.0, &source)));
     let corner = Point::new(center.x + size.width / 2.0, center.y - size.height / 2.0);
     group.extend(vertex.end.map(|end| badge(end.name(), Point::new(corner.x - 18.0, corner.y - 2.0))));
@@ -60,22 +58,19 @@ pub fn text(class: &str, x: f64, y: f64, text: &str) -> String {
 }
 
 fn edge(diagram: &Diagram, edge: &Edge, route: &Route) -> String {
-    let content = arrow(&route.points) + &label(diagram, edge, route).unwrap_or_default();
+    let content = arrow(&route.points) + &label(edge, route).unwrap_or_default();
     let (from, to) = (&diagram.vertices[edge.from], &diagram.vertices[edge.to]);
-    // The only values with labelled edges are phis.
-    let guarded = if edge.label.is_some() && to.kind == Kind::Value { " guarded" } else { "" };
-    let guard = edge.guard.as_ref().map(|guard| format!(r#" data-guard="{guard}""#)).unwrap_or_default();
     format!(
-        "<g class=\"edge {}{guarded}\" data-from=\"{}\" data-to=\"{}\"{guard}>{content}</g>\n",
+        "<g class=\"edge {}\" data-from=\"{}\" data-to=\"{}\">{content}</g>\n",
         classes(edge.dependence.name(), edge.part),
         from.id,
         to.id
     )
 }
 
-fn label(diagram: &Diagram, edge: &Edge, route: &Route) -> Option<String> {
+fn label(edge: &Edge, route: &Route) -> Option<String> {
     let (label, center) = (edge.label.as_deref()?, route.label_center?);
-    let (shown, size) = tag(diagram, edge)?;
+    let (shown, size) = tag(edge)?;
     let (frame, words) =
         (rectangle("tag", center, size, 4.0), text("small", center.x, center.y + 3.5, &shown));
     Some(format!("<title>{}</title>{frame}{words}", escaped(label)))

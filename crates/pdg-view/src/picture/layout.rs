@@ -1,16 +1,24 @@
-//! Places vertices in layers, so that every dependence points down.
+//! Places vertices in layers, so that dependences point down.
 
+use std::collections::BTreeMap;
+
+use cranelift_entity::{EntityRef, SecondaryMap};
 use graphlay::{
-    Direction, EdgeId, Effort, GraphBuilder, LayoutOptions, NodeId, Placement, Point, PortCentring,
-    PortSides, Rect,
+    Direction, EdgeId, Effort, GraphBuilder, LayoutOptions, NodeId, Point, PortCentring, PortSides, Rect,
+    Size,
 };
 use rustc_hash::FxHashSet;
 
 use super::shape::{Caption, tag};
-use crate::diagram::{Dependence, Diagram, Edge, Part};
+use crate::diagram::{Dependence, Diagram, Edge, Part, VertexId};
 
 /// An edge takes one waypoint in each layer that it crosses. Their number decides the time of a layout.
 const WAYPOINTS: usize = 12_000;
+/// Layers of more vertices are slow to find, and too wide to read.
+const LAYERED_VERTICES: usize = 300;
+const ROW_GAP: f64 = 10.0;
+const LANE: f64 = 10.0;
+const LABEL_ROOM: f64 = 70.0;
 /// Larger graphs get less effort against crossings.
 const THOROUGH_VERTICES: usize = 60;
 /// How many operands of one vertex lie side by side, of those that depend on nothing.
@@ -18,7 +26,8 @@ const LEAVES_ABREAST: usize = 3;
 
 /// Vertices and routes are in the order of the diagram's vertices and edges.
 pub struct Layout {
-    pub vertices: Vec<Placement>,
+    /// The middle and the size of each.
+    pub vertices: Vec<(Point, Size)>,
     pub routes: Vec<Route>,
     pub bounds: Rect,
 }
@@ -28,10 +37,52 @@ pub struct Route {
     pub label_center: Option<Point>,
 }
 
+pub fn lay_out(diagram: &Diagram) -> Layout {
+    let layered = (diagram.vertices.len() <= LAYERED_VERTICES).then(|| in_layers(diagram)).flatten();
+    layered.unwrap_or_else(|| in_a_column(diagram))
+}
+
+/// For a graph of any size: the vertices in the order of their lines, and the edges in lanes beside them.
+fn in_a_column(diagram: &Diagram) -> Layout {
+    let mut rows: Vec<_> = diagram.vertices.iter().collect();
+    rows.sort_by_key(|(_, vertex)| vertex.place.as_ref().map(|place| place.line));
+    let mut vertices = vec![(Point::new(0.0, 0.0), Size::new(0.0, 0.0)); rows.len()];
+    let (mut width, mut height) = (0.0_f64, 0.0);
+    for (id, vertex) in rows {
+        let size = Caption::new(diagram, vertex).size();
+        vertices[id.index()] = (Point::new(-size.width / 2.0, height + size.height / 2.0), size);
+        (width, height) = (width.max(size.width), height + size.height + ROW_GAP);
+    }
+
+    // The edges that leave one vertex share a lane, which is free again below them.
+    let level = |vertex: VertexId| vertices[vertex.index()].0.y;
+    let mut spans: BTreeMap<VertexId, (f64, f64)> = BTreeMap::new();
+    for edge in &diagram.edges {
+        let span = spans.entry(edge.from).or_insert((level(edge.from), level(edge.from)));
+        *span = (span.0.min(level(edge.to)), span.1.max(level(edge.to)));
+    }
+    let mut spans: Vec<_> = spans.into_iter().collect();
+    spans.sort_by(|(_, one), (_, other)| one.0.total_cmp(&other.0));
+    let (mut ends, mut lanes) = (Vec::<f64>::new(), SecondaryMap::<VertexId, f64>::new());
+    for (vertex, (top, bottom)) in spans {
+        let lane = ends.iter().position(|end| *end < top).unwrap_or(ends.len());
+        ends.resize(ends.len().max(lane + 1), 0.0);
+        (ends[lane], lanes[vertex]) = (bottom, LABEL_ROOM + LANE * lane as f64);
+    }
+    let route = |edge: &Edge| {
+        let (lane, from, to) = (lanes[edge.from], level(edge.from) + 6.0, level(edge.to) - 6.0);
+        let points = [(0.0, from), (lane, from), (lane, to), (0.0, to)].map(|(x, y)| Point::new(x, y));
+        Route { points: points.into(), label_center: Some(Point::new(LABEL_ROOM / 2.0 + 4.0, to)) }
+    };
+    let routes = diagram.edges.iter().map(route).collect();
+    let max = Point::new(LABEL_ROOM + LANE * ends.len() as f64, height);
+    Layout { vertices, routes, bounds: Rect { min: Point::new(-width, 0.0), max } }
+}
+
 /// `None`: the graph is too tangled.
 ///
 /// A label is laid out as a node that its edge runs through. Left to graphlay, it may land by another edge.
-pub fn lay_out(diagram: &Diagram) -> Option<Layout> {
+fn in_layers(diagram: &Diagram) -> Option<Layout> {
     let mut graph = GraphBuilder::new();
     for vertex in diagram.vertices.values() {
         graph.add_box(Caption::new(diagram, vertex).size());
@@ -43,7 +94,7 @@ pub fn lay_out(diagram: &Diagram) -> Option<Layout> {
             (_, Dependence::Data) => 2.0,
             (_, Dependence::Control) => 1.0,
         };
-        let label = tag(diagram, edge).map(|(_, size)| graph.add_box(size));
+        let label = tag(edge).map(|(_, size)| graph.add_box(size));
         let mut connect =
             |from, to| graph.add_edge(graphlay::Edge { weight, ..graphlay::Edge::new(from, to) });
         let (from, to) = (NodeId(edge.from.as_u32()), NodeId(edge.to.as_u32()));
@@ -62,7 +113,7 @@ pub fn lay_out(diagram: &Diagram) -> Option<Layout> {
     };
     let routes = pieces.into_iter().map(route).collect();
     nodes.truncate(diagram.vertices.len());
-    Some(Layout { vertices: nodes, routes, bounds })
+    Some(Layout { vertices: nodes.iter().map(|node| (node.center, node.size)).collect(), routes, bounds })
 }
 
 /// A call may take dozens of connectors. Edges that are never drawn put them in rows, and not in one wide layer.

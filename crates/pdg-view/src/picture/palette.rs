@@ -40,10 +40,10 @@ pub fn standalone_style() -> String {
     format!("{}@media (prefers-color-scheme: dark) {{\n{}}}\n", themed(false), themed(true))
 }
 
-pub fn page_style() -> String {
+pub fn page_colours() -> String {
     let variables: String = COLOURS
         .iter()
         .map(|(name, light, dark)| format!("  --{name}: light-dark({light}, {dark});\n"))
         .collect();
-    format!(":root {{\n{variables}}}\n{GRAPH_STYLE}")
+    format!(":root {{\n{variables}}}\n")
 }

@@ -1,33 +1,38 @@
 //! One SVG file with no script: a frame for each function, and the legend below them.
 
 use graphlay::{Point, Size};
+use rayon::prelude::*;
 
-use super::draw::text;
+use super::draw::{drawing, text};
+use super::layout::lay_out;
 use super::legend::legend;
 use super::palette::standalone_style;
 use super::shape::{COLUMN, SMALL_COLUMN, columns, rectangle, shortened};
-use super::{Drawing, Panel, escaped, panels, warnings, within};
+use super::{Drawing, escaped, within};
 use crate::diagram::Diagram;
-use crate::{Error, Rendered, Request};
+use crate::{Error, Marked, Rendered, Request};
 
-const POSTER_VERTICES: usize = 3000;
+/// For a picture of many functions.
+const POSTER_VERTICES: usize = 10_000;
 const GAP: f64 = 12.0;
 const HEADING: f64 = 30.0;
-const TITLE_COLUMNS: usize = 60;
+const TITLE_COLUMNS: usize = 90;
 /// About the width of a page of documentation.
 const NARROWEST: f64 = 880.0;
 
-pub fn svg(diagrams: impl Iterator<Item = Diagram>, request: &Request) -> Result<Rendered, Error> {
-    let diagrams = within(POSTER_VERTICES, diagrams, request)?;
-    let wanted = diagrams.len();
-    let panels = panels(diagrams, wanted, request)?;
-    let frames: Vec<Drawing> = panels.iter().map(framed).collect();
+pub fn svg(
+    diagrams: impl Iterator<Item = Diagram>,
+    request: &Request,
+    markings: &[Marked],
+) -> Result<Rendered, Error> {
+    let diagrams = within(POSTER_VERTICES, diagrams, |diagram| diagram.vertices.len(), request)?;
+    let frames: Vec<Drawing> = diagrams.par_iter().map(framed).collect();
     let area: f64 = frames.iter().map(|frame| frame.width * frame.height).sum();
     let width = frames.iter().map(|frame| frame.width).fold(NARROWEST.max(1.4 * area.sqrt()), f64::max);
 
     let mut poster = Drawing { elements: String::new(), width: 0.0, height: GAP };
     add_rows(&mut poster, &frames, width, GAP);
-    legend(request).iter().for_each(|group| add_rows(&mut poster, group, width, 0.0));
+    legend(markings).iter().for_each(|group| add_rows(&mut poster, group, width, 0.0));
     let (width, height) = ((poster.width + GAP).ceil(), (poster.height + GAP).ceil());
     let text = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
@@ -36,7 +41,7 @@ pub fn svg(diagrams: impl Iterator<Item = Diagram>, request: &Request) -> Result
         standalone_style(),
         poster.elements
     );
-    Ok(Rendered { text, warnings: warnings(&panels) })
+    Ok(Rendered { text, warnings: Vec::new() })
 }
 
 /// Adds the pieces below what the poster has, from left to right. One goes under its neighbour if it fits there.
@@ -61,12 +66,11 @@ fn add_rows(poster: &mut Drawing, pieces: &[Drawing], width: f64, gap: f64) {
     }
 }
 
-fn framed(Panel { diagram, drawing }: &Panel) -> Drawing {
+fn framed(diagram: &Diagram) -> Drawing {
     let name = shortened(&diagram.name, TITLE_COLUMNS);
     let place = diagram.place.to_string();
     let place = shortened(place.rsplit('/').next().unwrap_or_default(), TITLE_COLUMNS);
     let incomplete = diagram.incomplete.as_ref().map(|reason| format!("incomplete: {reason}"));
-    let notes: Vec<&String> = incomplete.iter().chain(drawing.as_ref().err()).collect();
 
     let mut elements = format!(
         r#"<text class="title" x="{GAP}" y="21">{}<tspan> {}</tspan></text>"#,
@@ -74,11 +78,12 @@ fn framed(Panel { diagram, drawing }: &Panel) -> Drawing {
         escaped(&place)
     );
     let (mut width, mut height) = ((columns(&name) + columns(&place) + 1.0) * COLUMN + 2.0 * GAP, HEADING);
-    for note in notes {
+    if let Some(note) = &incomplete {
         elements += &text("small", GAP, height + 8.0, note);
         (width, height) = (width.max(columns(note) * SMALL_COLUMN + 2.0 * GAP), height + 18.0);
     }
-    if let Ok(drawing) = drawing {
+    if !diagram.vertices.is_empty() {
+        let drawing = drawing(diagram, &lay_out(diagram));
         width = width.max(drawing.width);
         let left = (width - drawing.width) / 2.0;
         elements += &format!("\n<g transform=\"translate({left:.1} {height})\">{}</g>", drawing.elements);

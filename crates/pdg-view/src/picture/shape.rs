@@ -15,44 +15,34 @@ const TAG_COLUMNS: usize = 28;
 const SLANT: f64 = 9.0;
 
 /// What is written on a vertex.
-pub struct Caption<'a> {
-    /// Shown only if other labels may mention it.
-    pub id: Option<&'a str>,
+pub struct Caption {
     pub label: String,
     pub source: Option<String>,
 }
 
-impl<'a> Caption<'a> {
-    pub fn new(diagram: &Diagram, vertex: &'a Vertex) -> Self {
-        let is_mentioned = matches!(vertex.kind, Kind::Value | Kind::Mark | Kind::Operator | Kind::Guard)
-            && vertex.id[1..].bytes().all(|byte| byte.is_ascii_digit());
+impl Caption {
+    pub fn new(diagram: &Diagram, vertex: &Vertex) -> Self {
         let source = vertex.place.as_ref().map(|place| match &place.code {
             Some(code) => format!("{}: {code}", diagram.short_place(place)),
             None => format!("line {}", diagram.short_place(place)),
         });
         Caption {
-            id: is_mentioned.then_some(&vertex.id),
             label: abridged(&vertex.label, LABEL_COLUMNS),
             source: source.map(|source| shortened(&source, SOURCE_COLUMNS)),
         }
     }
 
     pub fn size(&self) -> Size {
-        let heading = columns(&self.label) + self.id.map_or(0.0, |id| columns(id) + 2.0);
+        let heading = columns(&self.label);
         let source = self.source.as_deref().map_or(0.0, columns);
         let width = (heading * COLUMN).max(source * SMALL_COLUMN) + 2.0 * SLANT + 10.0;
         Size::new(width.ceil(), if self.source.is_some() { 42.0 } else { 28.0 })
     }
 }
 
-/// An edge's label as it is drawn, and its box. A connector that is passed on whole already has its name.
-pub fn tag(diagram: &Diagram, edge: &Edge) -> Option<(String, Size)> {
-    let label = edge.label.as_deref()?;
-    let kinds = [edge.from, edge.to].map(|vertex| diagram.vertices[vertex].kind);
-    if kinds == [Kind::Input, Kind::Call] && !label.chars().all(|c| c.is_alphanumeric() || c == '_') {
-        return None;
-    }
-    let text = abridged(label, TAG_COLUMNS);
+/// An edge's label as it is drawn, and its box.
+pub fn tag(edge: &Edge) -> Option<(String, Size)> {
+    let text = abridged(edge.label.as_deref()?, TAG_COLUMNS);
     let size = Size::new((columns(&text) * SMALL_COLUMN).ceil() + 8.0, 16.0);
     Some((text, size))
 }
