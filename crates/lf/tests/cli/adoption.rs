@@ -176,3 +176,16 @@ fn a_leak_is_hidden_at_its_return_and_by_what_clang_obeys() {
         Project::new(&[("a.c", &source)]).run("lf analyze a.c --check memory-leak").exits(status);
     }
 }
+
+#[test]
+fn a_new_exit_before_an_old_leak_is_new() {
+    let source = |exit: &str| {
+        format!(
+            "#include <stdlib.h>\nint f(int n) {{\n char *p = malloc(1);\n{exit}\n if (n == 2) return -1;\n free(p);\n return 0;\n}}\n"
+        )
+    };
+    let project = Project::new(&[("a.c", &source(""))]);
+    project.run("lf analyze a.c --format json -o old.json").exits(1);
+    project.write("a.c", source(" if (n == 1) return -2;"));
+    assert_eq!(project.run("lf analyze a.c --format json --baseline old.json").exits(1).sinks(), ["a.c:4"]);
+}

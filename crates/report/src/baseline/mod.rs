@@ -5,8 +5,8 @@ mod matching;
 use std::fmt;
 
 use findings::Place;
-use serde::Deserialize;
-use serde::de::IgnoredAny;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::{Deserialize, Deserializer};
 
 pub(crate) use matching::Matching;
 
@@ -41,24 +41,34 @@ struct Document {
 struct SavedFinding {
     fingerprint: String,
     secondary_fingerprint: Option<String>,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     check: String,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     message: String,
+    #[serde(default, deserialize_with = "or_default")]
     place: Option<SavedPlace>,
+    #[serde(default, deserialize_with = "or_default")]
     source: Option<SavedPlace>,
     sink: Option<SavedPlace>,
     #[serde(default)]
     trace: Vec<SavedStep>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default)]
+#[derive(Deserialize)]
 struct SavedPlace {
+    #[serde(default, deserialize_with = "or_default")]
     file: String,
+    #[serde(default, deserialize_with = "or_default")]
     line: u32,
+    #[serde(default, deserialize_with = "or_default")]
     column: u32,
+    #[serde(default, deserialize_with = "or_default")]
     function: String,
+}
+
+/// What only describes an entry may be blanked without spoiling the baseline.
+fn or_default<'de, D: Deserializer<'de>, T: DeserializeOwned + Default>(from: D) -> Result<T, D::Error> {
+    Ok(serde_json::from_value(Deserialize::deserialize(from)?).unwrap_or_default())
 }
 
 impl From<SavedPlace> for Place {

@@ -147,3 +147,12 @@ fn only_entries_that_were_looked_for_in_vain_are_named_as_fixed() {
     new.analysis.incomplete.push(findings::Incomplete { function: "f".into(), reason: "too long".into() });
     assert!(new.report().notices().is_empty());
 }
+
+#[test]
+fn what_only_describes_an_entry_may_be_blanked() {
+    let mut old = dereferences("*p;").parsed(Format::Json);
+    for name in ["check", "message", "source", "place/file", "sink/line", "trace/0/function"] {
+        old.pointer_mut(&format!("/findings/0/{name}")).unwrap().take();
+    }
+    assert_eq!(shown_lines(&dereferences("*p;\n*q;").with_baseline(&old.to_string())), [2]);
+}
