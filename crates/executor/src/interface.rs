@@ -26,6 +26,8 @@ pub struct Interface {
     pub is_repeatable: bool,
     /// It compares an input with a constant string, so a literal settles something.
     pub compares_constants: bool,
+    /// The tables of libraries that it writes, such as the environment.
+    pub written_tables: Vec<Box<str>>,
     /// The callees whose bodies are expanded in it.
     pub expanded: Vec<FunctionId>,
     pub cut_short: Option<&'static str>,

@@ -5,6 +5,7 @@ use pdg::{Frame, FrameId, FunctionId, GuardId, Limit, Point, Port, Term};
 use rustc_hash::FxHashMap;
 
 use crate::World;
+use crate::calls::tables::Tables;
 use crate::class::Class;
 use crate::control::loops::Nest;
 use crate::heap::memory::Version;
@@ -43,6 +44,9 @@ pub struct Executor<'a> {
     pub expanded: Vec<FunctionId>,
     pub departures: Vec<(GuardId, Point)>,
     pub repeats: FxHashMap<(FunctionId, Vec<Term>, Version), Repeat>,
+    pub tables: Tables<'a>,
+    /// For each running function that has variable arguments, where they lie.
+    pub argument_areas: FxHashMap<FrameId, Term>,
 
     /// Two runs on equal inputs may give different results.
     pub varies: bool,
@@ -59,12 +63,16 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
     let size = code.body.code.values.len() + code.body.code.blocks.len();
     let mut executor = Executor::new(world, id, size);
     executor.heap.terms.reserve(4 * size);
-    let parameters = (code.body.code.parameters.iter().zip(code.body.code.values.values()).zip(0..))
+    let mut parameters = (code.body.code.parameters.iter().zip(code.body.code.values.values()).zip(0..))
         .map(|((_, value), position)| {
             let class = Class::plain(value.ty == ir::Type::Pointer);
             executor.heap.new_input(Port::Parameter(position), executor.heap.bits_of(value.ty), class)
         })
         .collect::<Values>();
+    if world.program.symbols.functions[id].variadic.is_some() {
+        let (port, bits) = (Port::Parameter(parameters.len() as u32), executor.heap.pointer_bits);
+        parameters.push(executor.heap.new_input(port, bits, Class::plain(true)));
+    }
     let outcome = executor.run_body(id, &Nest::new(code.body.code), FrameId::OWN, &parameters);
     if executor.is_too_large() {
         let limits = &world.program.limits;
@@ -109,6 +117,8 @@ impl<'a> Executor<'a> {
             expanded: Vec::new(),
             departures: Vec::new(),
             repeats: FxHashMap::default(),
+            tables: Tables::default(),
+            argument_areas: FxHashMap::default(),
             stack: Vec::new(),
             varies: false,
             compares_constants: false,

@@ -2,11 +2,13 @@
 //!
 //! Units are never merged. Every id is local to its [`Unit`] or [`Function`]; `pdg-build` resolves symbols.
 
+mod annotation;
 mod function;
 mod text;
 mod unit;
 mod verify;
 
+pub use annotation::Annotation;
 pub use function::*;
 pub use unit::*;
 pub use verify::Violation;

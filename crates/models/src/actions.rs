@@ -85,6 +85,7 @@ pub struct Actions {
     pub frees: Vec<Value>,
     pub takes_ownership: Vec<Value>,
     pub reads: Vec<Value>,
+    pub writes: Vec<Value>,
     /// The pointers that are stored in these buffers are handed on, as through a pipe.
     pub keeps_contents: Arguments,
     /// Places, each with the value that it has after the call.
@@ -103,7 +104,7 @@ impl Actions {
     pub(crate) fn values(&self) -> Vec<&Value> {
         let assigned = self.sets.iter().flat_map(|(place, value)| [place, value]);
         let passed = self.calls.iter().flat_map(|callback| &callback.arguments);
-        let pointers = self.frees.iter().chain(&self.takes_ownership).chain(&self.reads);
+        let pointers = self.frees.iter().chain(&self.takes_ownership).chain(&self.reads).chain(&self.writes);
         pointers.chain(&self.returns).chain(assigned).chain(passed).collect()
     }
 }
@@ -190,6 +191,12 @@ pub struct Range {
     pub most: Bound,
 }
 
+impl Range {
+    pub fn between(least: i64, most: i64) -> Range {
+        Range { least, most: Bound::Number(most) }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Bound {
@@ -198,4 +205,11 @@ pub enum Bound {
     Argument(usize),
     /// The largest signed value of the result's type.
     Largest,
+}
+
+impl Operation {
+    pub fn searches(self) -> bool {
+        use Operation::*;
+        matches!(self, FindByte | FindLastByte | FindString | FindAny | FindToken)
+    }
 }

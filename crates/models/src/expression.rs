@@ -35,6 +35,8 @@ pub enum Value {
 pub enum Condition {
     /// The outside world lets the call succeed, or does not.
     Succeeds(bool),
+    /// It succeeds, where only a lack of memory makes it fail.
+    HasMemory,
     Compare(Value, Relation, Value),
 }
 
@@ -128,8 +130,10 @@ impl Condition {
             ("<", Relation::Less, false),
             (">", Relation::Less, true),
         ];
-        if let word @ ("succeeds" | "fails") = text.trim() {
-            return Some(Condition::Succeeds(word == "succeeds"));
+        match text.trim() {
+            word @ ("succeeds" | "fails") => return Some(Condition::Succeeds(word == "succeeds")),
+            "has-memory" => return Some(Condition::HasMemory),
+            _ => {}
         }
         let (sign, relation, is_swapped) = RELATIONS.into_iter().find(|(sign, ..)| text.contains(sign))?;
         let (left, right) = text.split_once(sign)?;

@@ -45,7 +45,7 @@ const KEYS: &[(&str, Key)] = &[
     ("never-returns", Key::Flag(|m| &mut m.never_returns)),
     ("throws", Key::Flag(|m| &mut m.throws)),
     ("reads", Key::Pointers(|m| &mut m.reads, |a| &mut a.reads)),
-    ("writes", Key::Positions(|m| &mut m.writes)),
+    ("writes", Key::Pointers(|m| &mut m.writes, |a| &mut a.writes)),
     ("accepts-null", Key::Positions(|m| &mut m.accepts_null)),
     ("length", Key::Other(length)),
     ("printf", Key::Position(|m| &mut m.format)),

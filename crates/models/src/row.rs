@@ -152,6 +152,11 @@ fn widen(whole: &mut Model, Case { model, actions, .. }: &Case) {
     if whole.returns == Returns::Unknown {
         whole.returns = model.returns;
     }
+    for (place, value) in &actions.sets {
+        if let (Value::Word(..), Value::New) = (place, value) {
+            (whole.allocates, whole.allocates_into) = (true, place.argument());
+        }
+    }
     let stored = actions.sets.iter().filter(|(place, _)| !matches!(place, Value::Entry(..)));
     let stored = stored.filter_map(|(place, _)| place.argument()).map(Arguments::of);
     let written = stored.fold(model.writes.0, |all, one| all | one.0);

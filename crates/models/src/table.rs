@@ -12,6 +12,8 @@ use crate::{Behavior, Choices, Config, Model, Row};
 
 const LIBRARIES: &[(&str, &str)] = &[
     ("compiler", include_str!("../builtin/compiler.toml")),
+    ("memory", include_str!("../builtin/memory.toml")),
+    ("threads", include_str!("../builtin/threads.toml")),
     ("stdlib", include_str!("../builtin/stdlib.toml")),
     ("string", include_str!("../builtin/string.toml")),
     ("stdio", include_str!("../builtin/stdio.toml")),

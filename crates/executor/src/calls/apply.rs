@@ -34,6 +34,7 @@ impl<'a> Executor<'a> {
         }
         self.heap.counts.unexpanded_aliases += u64::from(is_aliased && !self.heap.in_trial);
         self.heap.sensitive.extend(sensitive.filter(|_| is_light));
+        self.tables.forget(&mut self.heap, &callee.written_tables);
         self.varies |= !callee.is_repeatable;
         self.compares_constants |= callee.compares_constants;
 

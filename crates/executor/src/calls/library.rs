@@ -1,36 +1,58 @@
-//! Calls of functions that have a model.
+//! Calls of functions that have a model: applies one row, or one case of it.
 
-use ir::{Comparison, Type};
-use models::{Model, Primitive, Returns};
+use ir::Type;
+use models::{Behavior, Model, Operation, Primitive, Returns, Value};
 use pdg::{Cause, FunctionId, MarkKind, Term};
 
-use super::Invocation;
-use crate::class::Class;
+use super::operands::Scope;
+use super::{Invocation, formats};
 use crate::heap::Values;
 use crate::heap::memory::{FARTHEST, Version};
 use crate::heap::pointers::{Kind, Target};
 use crate::observe::{Event, Operand};
 use crate::run::{Executor, Outcome, Repeat};
 
-impl Executor<'_> {
-    pub(crate) fn call_model(&mut self, id: FunctionId, model: &Model, call: &Invocation) -> Outcome {
-        self.use_arguments(model, call);
-        let actions =
-            self.world.program.symbols.functions[id].actions.expect("a function with a model has actions");
-        self.emit(Event::Calling { model, actions, call });
+impl<'a> Executor<'a> {
+    pub(super) fn apply_row(&mut self, id: FunctionId, row: Behavior<'a>, call: &Invocation) -> Outcome {
+        let (model, actions) = (row.model, row.actions);
+        let mut scope = Scope { row, call, memory: self.heap.state.memory, result: None };
+        let mut observed = self.use_arguments(scope);
+        let mut answer = None;
+        if let Some(callback) = &actions.calls {
+            let Some(result) = self.call_back(callback, scope) else { return Outcome::default() };
+            answer = callback.result_to.as_ref().map(|place| (place, result));
+        }
+        self.emit(Event::Calling { model, actions, call: observed.as_ref().unwrap_or(call) });
         if model.never_returns {
+            self.give_away(scope);
             return if model.throws { self.throw(model, call) } else { Outcome::default() };
         }
-        let epoch = self.reading_epoch(model, call);
-        let key = (model.pure || model.returns == Returns::Static).then(|| (id, call.terms(), epoch));
+        let is_repeatable = model.pure || model.returns == Returns::Static;
+        let key = is_repeatable.then(|| (id, call.terms(), self.reading_epoch(model, call)));
         if let Some(values) = key.as_ref().and_then(|key| self.repeated(key)) {
-            return self.returning(values);
+            return self.returning_remembered(values, scope);
         }
         self.varies |= key.is_none();
-        let computed = self.change_memory(model, call);
-        let mut result = computed.or_else(|| self.model_result(model, call));
-        self.emit(Event::Called { model, actions, call, result: &mut result });
-        let mut values: Values = result.into_iter().collect();
+        let computed = self.compute(row, call);
+        self.change_memory(scope);
+        self.give_away(scope);
+        scope.result = computed.or_else(|| self.scan(scope)).or_else(|| self.model_result(scope));
+        self.set_memory(scope, &mut observed);
+        self.emit(Event::Called {
+            model,
+            actions,
+            call: observed.as_ref().unwrap_or(call),
+            result: &mut scope.result,
+        });
+        // An observer may have replaced the result, which can be a key.
+        for (entry, value) in actions.sets.iter().filter(|(place, _)| matches!(place, Value::Entry(..))) {
+            let value = self.operand_value(value, scope);
+            self.assign(entry, value, scope);
+        }
+        if let Some((place, result)) = answer {
+            self.assign(place, result, Scope { memory: self.heap.state.memory, ..scope });
+        }
+        let mut values: Values = scope.result.into_iter().collect();
         if model.primitive == Some(Primitive::StringCharacters) && call.result != Type::Pointer {
             // A view, whose length comes first.
             values.insert(0, self.heap.terms.unknown(Cause::External, self.heap.bits_of(call.result)));
@@ -38,8 +60,18 @@ impl Executor<'_> {
         if let Some(key) = key {
             self.repeats.insert(key, Repeat { guard: self.heap.state.guard, values: values.clone() });
         }
-        let outcome = self.returning(values);
+        let outcome = self.returning_remembered(values, scope);
         if model.throws { self.or_throws(outcome, call) } else { outcome }
+    }
+
+    /// A result that is an entry of a table is what this function has put there, or else `values`.
+    fn returning_remembered(&mut self, mut values: Values, scope: Scope<'a, '_>) -> Outcome {
+        if let (Some(Value::Entry(table, key)), [result]) = (&scope.row.actions.returns, &mut values[..]) {
+            let (key, unwritten) =
+                (self.key_of(key.as_deref(), scope), self.heap.terms.resize(*result, self.heap.pointer_bits));
+            *result = self.tables.read(&mut self.heap, table, key, unwritten);
+        }
+        self.returning(values)
     }
 
     /// The version of memory that a pure function's result depends on.
@@ -56,122 +88,121 @@ impl Executor<'_> {
         }
     }
 
-    fn use_arguments(&mut self, model: &Model, call: &Invocation) {
-        let has_length = model
-            .length
-            .and_then(|position| call.term(position))
-            .map(|length| self.heap.terms.is_nonzero(length));
-        let when = has_length.unwrap_or(Term::TRUE);
+    /// Gives the call as observers are to see it, if that differs: with what a list prints in place of the list.
+    fn use_arguments(&mut self, scope: Scope<'a, '_>) -> Option<Invocation> {
+        let Scope { row: Behavior { model, actions, .. }, call, .. } = scope;
+        let mut has_length = Term::TRUE;
+        for length in model.length.iter().chain(&actions.item_size).filter_map(|it| call.term(*it)) {
+            let is_nonzero = self.heap.terms.is_nonzero(length);
+            has_length = self.heap.terms.and(has_length, is_nonzero);
+        }
         for (position, argument) in call.pointers() {
             if model.reads.contains(position) || model.writes.contains(position) {
-                let when = if model.format == Some(position) { Term::TRUE } else { when };
+                let is_buffer = model.format != Some(position) && !actions.uses.contains(position);
+                let when = if is_buffer { has_length } else { Term::TRUE };
                 if !model.accepts_null.contains(position) {
                     self.emit(Event::Trust { pointer: argument, when });
                 }
                 self.access(argument, when);
             }
         }
-        for argument in self.printed_strings(model, call) {
-            self.access(argument, Term::TRUE);
+        for value in actions.reads.iter().chain(&actions.writes) {
+            if let Some(pointer) = self.named_pointer(value, scope) {
+                self.access(pointer, has_length);
+            }
         }
+        self.use_printed(model, call);
+        let position = actions.printed_list?;
+        let list = *call.arguments.get(position)?;
+        let printed = Operand { term: self.printed_by(list.term), ..list };
+        self.access(printed, Term::TRUE);
+        Some(call.ending_with(position, printed))
     }
 
-    /// The arguments that a constant format prints with `%s`.
-    fn printed_strings(&mut self, model: &Model, call: &Invocation) -> Vec<Operand> {
-        let Some(position) = model.format else { return Vec::new() };
-        let formats =
-            call.term(position).and_then(|format| self.heap.constant_strings(format)).unwrap_or_default();
-        let [(_, format)] = formats[..] else { return Vec::new() };
-        let strings = string_conversions(format);
-        let printed = call
-            .pointers()
-            .filter(|(own, _)| own.checked_sub(position + 1).is_some_and(|n| strings.contains(&n)));
-        printed.map(|(_, argument)| argument).collect()
+    fn use_printed(&mut self, model: &Model, call: &Invocation) -> Option<()> {
+        let printed = formats::printed(self.constant_format(call, model.format?)?);
+        for (position, argument) in call.pointers() {
+            let Some(number) = position.checked_sub(model.format? + 1) else { continue };
+            if printed.strings.contains(&number) {
+                self.access(argument, Term::TRUE);
+            } else if printed.counts.contains(&number) {
+                let targets = self.dereference(argument);
+                self.heap.forget_at(&targets, 0, call.extents[position], Cause::External);
+            }
+        }
+        Some(())
+    }
+
+    pub(super) fn constant_format(&mut self, call: &Invocation, position: usize) -> Option<&'a [u8]> {
+        match self.heap.constant_strings(call.term(position).filter(|_| call.is_pointer(position))?)?[..] {
+            [(_, format)] => Some(format),
+            _ => None,
+        }
     }
 
     /// Gives the result, if a primitive computes it.
-    fn change_memory(&mut self, model: &Model, call: &Invocation) -> Option<Term> {
-        let length = model.length.and_then(|position| self.heap.terms.value_of(call.term(position)?));
-        match model.primitive {
-            Some(Primitive::Copy) => {
-                let (destination, source) =
-                    (self.heap.targets(call.term(0)?), self.heap.targets(call.term(1)?));
-                self.heap.copy(&destination, &source, length);
-            }
-            Some(Primitive::Fill) if self.heap.terms.value_of(call.term(1)?) == Some(0) => {
-                self.fill(call.term(0)?, length)
-            }
-            Some(Primitive::Zero) => self.fill(call.term(0)?, length),
-            Some(Primitive::DynamicCast) => return Some(self.dynamic_cast(call.term(0)?, call.term(2)?)),
-            Some(Primitive::SetJump) => return Some(self.set_jump(self.heap.bits_of(call.result))),
-            Some(Primitive::StringCharacters) => {
+    fn compute(&mut self, row: Behavior, call: &Invocation) -> Option<Term> {
+        match (row.model.primitive, row.actions.operation) {
+            (Some(Primitive::DynamicCast), _) => Some(self.dynamic_cast(call.term(0)?, call.term(2)?)),
+            (Some(Primitive::SetJump), _) => Some(self.set_jump(self.heap.bits_of(call.result))),
+            (Some(Primitive::StringLength), _) => self.string_length(call),
+            (Some(Primitive::StringCompare), _) => self.compare_strings(row.model, call),
+            (Some(Primitive::StringCharacters), _) => {
                 let mut view = None;
                 self.emit(Event::View { owner: call.term(0)?, view: &mut view });
-                return view;
+                view
             }
-            Some(Primitive::StringEnd) => self.emit(Event::Invalidate { owner: call.term(0)? }),
-            Some(Primitive::StringLength) => {
-                let (texts, bits) =
-                    (self.heap.constant_strings(call.term(0)?)?, self.heap.bits_of(call.result));
-                return self.for_each_string(&texts, |executor, text| {
-                    Some(executor.heap.terms.constant(text.len() as u64, bits))
-                });
+            (_, Some(Operation::Absolute)) => Some(self.absolute(call.term(0)?)),
+            (_, Some(Operation::IsErrorPointer)) => Some(self.is_error_pointer(call.term(0)?, call.result)),
+            (_, Some(operation)) if operation.searches() && call.is_pointer(0) => {
+                self.search(operation, call)
             }
-            Some(Primitive::StringCompare) => {
-                self.heap.sensitive.extend([call.term(0)?, call.term(1)?]);
-                let most = if model.length.is_some() { length? as usize } else { usize::MAX };
-                let (lefts, rights) =
-                    (self.heap.constant_strings(call.term(0)?), self.heap.constant_strings(call.term(1)?));
-                self.compares_constants |= lefts.is_some() != rights.is_some();
-                let (lefts, rights) = (lefts?, rights?);
-                return self.for_each_string(&lefts, |executor, left| {
-                    executor.for_each_string(&rights, |executor, right| {
-                        let order = left.iter().take(most).cmp(right.iter().take(most));
-                        Some(
-                            executor
-                                .heap
-                                .terms
-                                .constant(order as i64 as u64, executor.heap.bits_of(call.result)),
-                        )
-                    })
-                });
-            }
-            _ => {
-                // A length may count items of any size, so only that of a fill is one in bytes.
-                let bytes = length.filter(|_| model.primitive == Some(Primitive::Fill));
-                for (position, argument) in
-                    call.pointers().filter(|(position, _)| model.writes.contains(*position))
-                {
-                    let targets = self.heap.targets(argument.term);
-                    self.heap.forget_at(&targets, 0, bytes.or(call.extents[position]), Cause::External);
-                }
-            }
+            _ => None,
         }
-        for (position, argument) in call.pointers() {
-            if model.frees.contains(position) {
-                self.emit(Event::Release { pointer: argument, when: Term::TRUE, model });
-            }
-            if model.takes_ownership.contains(position) {
-                self.heap.escape_pointee(argument.term, Term::TRUE);
-            }
-        }
-        if model.opaque {
-            self.hand_over(call);
-        }
-        None
     }
 
-    /// The value that `compute` gives for whichever of the strings it is.
-    fn for_each_string(
-        &mut self,
-        strings: &[(Term, &[u8])],
-        compute: impl Fn(&mut Self, &[u8]) -> Option<Term>,
-    ) -> Option<Term> {
-        let ((_, last), others) = strings.split_last()?;
-        others.iter().try_fold(compute(self, last)?, |rest, (when, text)| {
-            let own = compute(self, text)?;
-            Some(self.heap.terms.select(*when, own, rest))
-        })
+    fn change_memory(&mut self, scope: Scope<'a, '_>) {
+        let Scope { row, call, .. } = scope;
+        let length = row.model.length.and_then(|position| self.heap.terms.value_of(call.term(position)?));
+        if self.write_exactly(row, call, length).is_some() {
+            return;
+        }
+        // A length may count items of any size, so only that of a fill is one in bytes.
+        let bytes = length.filter(|_| row.model.primitive == Some(Primitive::Fill));
+        for (position, argument) in
+            call.pointers().filter(|(position, _)| row.model.writes.contains(*position))
+        {
+            let targets = self.heap.targets(argument.term);
+            self.heap.forget_at(&targets, 0, bytes.or(call.extents[position]), Cause::External);
+        }
+        for value in &row.actions.writes {
+            let pointer = self.pointer_value(value, scope);
+            let targets = self.heap.targets(pointer);
+            self.heap.forget_at(&targets, 0, None, Cause::External);
+        }
+    }
+
+    /// `None` if no primitive knows what the call writes.
+    fn write_exactly(&mut self, row: Behavior, call: &Invocation, length: Option<u64>) -> Option<()> {
+        let mut copy = |destination: Term, source: Term| {
+            let (destination, source) = (self.heap.targets(destination), self.heap.targets(source));
+            self.heap.copy(&destination, &source, length);
+        };
+        match (row.model.primitive, row.actions.operation) {
+            (Some(Primitive::Copy), _) => copy(call.term(0)?, call.term(1)?),
+            (_, Some(Operation::CopyBackward)) => copy(call.term(1)?, call.term(0)?),
+            (Some(Primitive::Fill), _) if self.heap.terms.value_of(call.term(1)?) == Some(0) => {
+                self.fill(call.term(0)?, length)
+            }
+            (Some(Primitive::Zero), _) => self.fill(call.term(0)?, length),
+            (Some(Primitive::StringEnd), _) => self.emit(Event::Invalidate { owner: call.term(0)? }),
+            (Some(Primitive::SetJump | Primitive::StringCharacters), _) => {}
+            (_, Some(Operation::StringCopy)) => self.copy_string(call.term(0)?, call.term(1)?)?,
+            (_, Some(Operation::StartArguments)) => self.start_list(call)?,
+            (_, Some(Operation::CopyArguments)) => self.copy_list(call.term(0)?, call.term(1)?)?,
+            _ => return None,
+        }
+        Some(())
     }
 
     /// A fill of unknown length from the start of a new object is taken to cover it.
@@ -182,118 +213,57 @@ impl Executor<'_> {
             return self.heap.forget_at(&targets, 0, None, Cause::Memory);
         }
         let null = self.heap.null(MarkKind::Zeroed);
-        self.heap.zero(
-            &targets,
-            0,
-            length.map_or(FARTHEST, |length| length.min(FARTHEST as u64) as i64),
-            null,
-            Term::TRUE,
-        );
+        let end = length.map_or(FARTHEST, |length| length.min(FARTHEST as u64) as i64);
+        self.heap.zero(&targets, 0, end, null, Term::TRUE);
     }
 
-    fn model_result(&mut self, model: &Model, call: &Invocation) -> Option<Term> {
-        let cause = if model.allocates { Cause::Failure } else { Cause::External };
-        let may_fail = model.may_return_null && !(model.allocates && self.world.allocations_succeed);
-        let succeeds = if may_fail { self.heap.terms.unknown(cause, 1) } else { Term::TRUE };
-        if let Some(position) = model.allocates_into.filter(|_| model.allocates) {
-            return self.allocate_into(model, call, call.term(position)?);
-        }
-        let value = match (call.result, model.returns) {
-            (Type::Void, _) => return None,
-            (Type::Pointer, _) if model.allocates => self.allocate(model, call, succeeds),
-            (_, Returns::Argument(position)) => call.term(position)?,
-            (Type::Pointer, Returns::Inside(position)) => {
-                let (whole, distance) = (call.term(position)?, self.heap.unknown_pointer(Cause::External));
-                let whole = self.heap.terms.resize(whole, self.heap.pointer_bits);
-                self.heap.terms.offset(whole, distance)
+    /// Frees and hands on what the row says.
+    fn give_away(&mut self, scope: Scope<'a, '_>) {
+        let Scope { row, call, .. } = scope;
+        for (position, argument) in call.pointers() {
+            if row.model.frees.contains(position) {
+                self.release(argument, Term::TRUE, row);
             }
-            (Type::Pointer, Returns::Static) => self.heap.new_object(Kind::Volatile, None),
-            (Type::Pointer, _) if model.may_return_null || model.never_returns_null => {
-                self.heap.new_object(Kind::Opaque, None)
+            if row.model.takes_ownership.contains(position) {
+                self.heap.escape_pointee(argument.term, Term::TRUE);
             }
-            (ty, _) if model.never_returns_null => self.heap.terms.constant(1, self.heap.bits_of(ty)),
-            (ty, _) => {
-                let is_input = model.taint.source_result || !model.taint.source_arguments.is_empty();
-                self.heap
-                    .terms
-                    .unknown(if is_input { Cause::Choice } else { Cause::External }, self.heap.bits_of(ty))
+            if row.actions.keeps_contents.contains(position) {
+                for target in self.heap.targets(argument.term) {
+                    self.heap.escape_contents_here(target.base, target.when);
+                }
             }
-        };
-        if succeeds == Term::TRUE || self.heap.terms.bits(value) != self.heap.pointer_bits {
-            return Some(value);
         }
-        let null = self.heap.null(MarkKind::Failure);
-        Some(self.heap.terms.select(succeeds, value, null))
-    }
-
-    pub(crate) fn new_heap_object(&mut self, size: Option<u64>, when: Term, model: Option<&Model>) -> Term {
-        let object = self.heap.new_object(Kind::Heap, size);
-        self.emit(Event::Allocate { object, when, model });
-        object
-    }
-
-    fn allocate(&mut self, model: &Model, call: &Invocation, succeeds: Term) -> Term {
-        let given = model.allocates_unless.and_then(|position| call.term(position));
-        let given = given.map(|given| self.heap.terms.resize(given, self.heap.pointer_bits));
-        let is_needed = given.map_or(Term::TRUE, |given| self.heap.terms.equals(given, 0));
-        let size = match call.arguments[..] {
-            [only] if call.pointers().next().is_none() => self.heap.terms.value_of(only.term),
-            _ => None,
-        };
-        let when = self.heap.terms.and(succeeds, is_needed);
-        let object = self.new_heap_object(size, when, Some(model));
-        let whole = self.heap.all_targets(object);
-        if model.zeroed {
-            let null = self.heap.null(MarkKind::Zeroed);
-            self.heap.zero(&whole, 0, FARTHEST, null, Term::TRUE);
-        } else if call.pointers().next().is_some() {
-            self.heap.forget_at(&whole, 0, None, Cause::External);
-        }
-        if let Some(&old) = model.reallocates.and_then(|position| call.arguments.get(position)) {
-            self.heap
-                .targets(old.term)
-                .iter()
-                .for_each(|target| self.heap.escape_contents_here(target.base, target.when));
-            self.emit(Event::Release { pointer: old, when: succeeds, model });
-        }
-        given.map_or(object, |given| self.heap.terms.select(is_needed, object, given))
-    }
-
-    /// One that prints fails with a negative result, and any other with one that is not zero. The object then
-    /// may not exist, so it is not lost.
-    fn allocate_into(&mut self, model: &Model, call: &Invocation, place: Term) -> Option<Term> {
-        let result = (call.result != Type::Void)
-            .then(|| self.heap.terms.unknown(Cause::Failure, self.heap.bits_of(call.result)));
-        let object = self.allocate(model, call, Term::TRUE);
-        let targets = self.heap.targets(place);
-        self.heap.store(&targets, 0, Class::plain(true), object);
-        let prints = model.format.is_some() || !model.taint.format_sinks.is_empty();
-        let may_have_failed = result.map_or(Term::FALSE, |result| {
-            let zero = self.heap.terms.constant(0, self.heap.terms.bits(result));
-            self.heap.terms.compare(if prints { Comparison::Slt } else { Comparison::Ne }, result, zero)
-        });
-        self.heap.escape_here(object, may_have_failed);
-        result
-    }
-}
-
-/// Which of the arguments after a `printf` format are printed with `%s`.
-fn string_conversions(format: &[u8]) -> Vec<usize> {
-    let (mut strings, mut next, mut in_conversion) = (Vec::new(), 0, false);
-    for &byte in format {
-        match byte {
-            b'%' => in_conversion = !in_conversion,
-            _ if !in_conversion => {}
-            b'$' => return Vec::new(),
-            b'*' => next += 1,
-            b'h' | b'l' | b'L' | b'q' | b'j' | b'z' | b't' => {}
-            b'm' => in_conversion = false,
-            letter if letter.is_ascii_alphabetic() => {
-                strings.extend((letter == b's').then_some(next));
-                (next, in_conversion) = (next + 1, false);
+        for value in &row.actions.frees {
+            if let Some(pointer) = self.named_pointer(value, scope) {
+                self.release(pointer, Term::TRUE, row);
             }
-            _ => {}
+        }
+        for value in &row.actions.takes_ownership {
+            let pointer = self.pointer_value(value, scope);
+            self.heap.escape_pointee(pointer, Term::TRUE);
+        }
+        if row.model.opaque {
+            self.hand_over(call);
         }
     }
-    strings
+
+    pub(super) fn release(&mut self, pointer: Operand, when: Term, row: Behavior) {
+        self.emit(Event::Release { pointer, when, model: row.model });
+    }
+
+    /// Observers see a new object in place of the argument that it is stored through, since the call fills it.
+    fn set_memory(&mut self, scope: Scope<'a, '_>, observed: &mut Option<Invocation>) {
+        let sets = scope.row.actions.sets.iter().filter(|(place, _)| !matches!(place, Value::Entry(..)));
+        let values: Values = sets.clone().map(|(_, value)| self.operand_value(value, scope)).collect();
+        for ((place, value), term) in sets.zip(values) {
+            self.assign(place, term, scope);
+            if let (Value::Word(address, 0), Value::New) = (place, value)
+                && let Value::Argument(position) = **address
+                && let Some(argument) =
+                    observed.get_or_insert_with(|| scope.call.clone()).arguments.get_mut(position)
+            {
+                argument.term = term;
+            }
+        }
+    }
 }

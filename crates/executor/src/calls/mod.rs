@@ -1,8 +1,16 @@
 //! Calls: finds the targets, and chooses how each is followed.
 
 mod apply;
+mod callbacks;
+mod cases;
+mod formats;
 mod library;
+mod operands;
+mod results;
 mod runtime;
+mod strings;
+pub mod tables;
+mod variadic;
 
 use cranelift_entity::EntityRef;
 use ir::{BlockId, Callee, Op, Type, ValueId};
@@ -20,6 +28,7 @@ use crate::program::NewResult;
 use crate::run::{Executor, Outcome};
 
 /// A call whose arguments are evaluated.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Invocation {
     pub arguments: SmallVec<[Operand; 6]>,
@@ -40,6 +49,25 @@ impl Invocation {
             .copied()
             .enumerate()
             .filter(|(position, _)| self.pointers >> position.min(&63) & 1 == 1)
+    }
+
+    fn of_pointers(arguments: SmallVec<[Operand; 6]>, result: Type) -> Invocation {
+        let extents = SmallVec::from_elem(None, arguments.len());
+        Invocation { arguments, pointers: u64::MAX, extents, result, is_caught: false }
+    }
+
+    /// The first `count` arguments, and then `pointer`.
+    fn ending_with(&self, count: usize, pointer: Operand) -> Invocation {
+        Invocation {
+            arguments: self.arguments[..count].iter().copied().chain([pointer]).collect(),
+            extents: self.extents[..count].iter().copied().chain([None]).collect(),
+            pointers: self.pointers | 1 << count.min(63),
+            ..*self
+        }
+    }
+
+    pub fn is_pointer(&self, position: usize) -> bool {
+        position < self.arguments.len() && self.pointers >> position.min(63) & 1 == 1
     }
 
     pub fn term(&self, position: usize) -> Option<Term> {
@@ -231,14 +259,16 @@ impl<'a> Executor<'a> {
     fn follow_call(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
         let program = &self.world.program;
         let function = &program.symbols.functions[callee];
-        if let Some(model) = function.model {
-            return self.call_model(callee, model, invocation);
+        if let Some(row) = function.behavior {
+            return self.call_model(callee, row, invocation);
         }
         if function.body.is_none() {
             let mut outcome = self.call_unknown(invocation, function.symbol.writes_nothing);
             outcome.normal.take_if(|_| function.symbol.never_returns);
             return outcome;
         }
+        let with_area = self.with_argument_area(callee, invocation);
+        let invocation = with_area.as_ref().unwrap_or(invocation);
         if program.calls.precedes(callee, self.heap.id) {
             return match self.world.interface(callee) {
                 Some(interface) => self.call_built(callee, interface, invocation),

@@ -76,6 +76,7 @@ impl<'a> Executor<'a> {
             }
             walk.values[position] = Some(argument);
         }
+        self.argument_areas.extend(arguments.get(body.parameters.len()).map(|area| (frame, *area)));
         walk.waiting[0].push(Arrival { state: self.heap.state, values: Values::new() });
         self.stack.push(function);
         self.run_items(&mut walk, 0);

@@ -362,6 +362,7 @@ impl Executor<'_> {
         Interface {
             cost: self.cost(),
             compares_constants: self.compares_constants,
+            written_tables: self.tables.shared(),
             relays: self
                 .heap
                 .inputs

@@ -6,6 +6,7 @@ mod effects;
 mod globals;
 mod habits;
 mod indirect;
+mod library;
 mod ownership;
 mod symbols;
 

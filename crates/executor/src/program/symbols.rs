@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use ir::{FieldId, Linkage, Op, SymbolId, Type, Unit, ValueId};
-use models::{Model, Models};
+use models::{Behavior, Model, Models};
 use pdg::{Body, FunctionId, GlobalId};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::library::{self, Variadic};
 use crate::class::Class;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -23,7 +24,9 @@ pub struct Function<'p> {
     /// Absent where a model takes its place.
     pub body: Option<Body<'p>>,
     pub model: Option<&'p Model>,
-    pub actions: Option<&'p models::Actions>,
+    pub behavior: Option<Behavior<'p>>,
+    /// Set if its body reads variable arguments.
+    pub variadic: Option<Variadic>,
     pub in_system_header: bool,
     unit: usize,
 }
@@ -240,24 +243,16 @@ impl<'p> Symbols<'p> {
             }
         };
         let in_system_header = body.is_some_and(|body| body.is_system(pdg::At::Entry));
-        // A static function of the user's is not the library function of that name.
-        let is_private = body.is_some() && symbol.linkage == Linkage::Internal && !in_system_header;
-        let is_builtin = |model: &Model| {
-            Models::builtin()
-                .lookup(&symbol.name, symbol.demangled.as_deref())
-                .is_some_and(|own| std::ptr::eq(own, model))
-        };
-        let model = (models.lookup(&symbol.name, symbol.demangled.as_deref()))
-            .filter(|model| !is_private || !is_builtin(model));
-        let body = body.filter(|_| model.is_none());
+        let behavior = library::behavior_of(models, unit, symbol, body);
+        let body = body.filter(|_| behavior.is_none());
         Entity::Function(self.functions.push(Function {
             name,
             symbol,
             body,
-            model,
+            model: behavior.map(|row| row.model),
+            behavior,
+            variadic: body.and_then(Variadic::of),
             in_system_header,
-            actions:
-                model.and(models.behavior(&symbol.name, symbol.demangled.as_deref())).map(|row| row.actions),
             unit: index,
         }))
     }

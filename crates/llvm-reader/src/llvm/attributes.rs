@@ -12,6 +12,7 @@ pub enum Attribute {
     ByValue,
     Dereferenceable,
     Memory,
+    NoAlias,
     NonNull,
     NoReturn,
     NoUnwind,
@@ -20,12 +21,13 @@ pub enum Attribute {
 
 impl Attribute {
     pub(super) fn id(self) -> u32 {
-        static IDS: LazyLock<[u32; 8]> = LazyLock::new(|| {
+        static IDS: LazyLock<[u32; 9]> = LazyLock::new(|| {
             [
                 "alwaysinline",
                 "byval",
                 "dereferenceable",
                 "memory",
+                "noalias",
                 "nonnull",
                 "noreturn",
                 "nounwind",
@@ -63,6 +65,10 @@ impl Value {
 
     pub fn parameter_has(self, index: u32, attribute: Attribute) -> bool {
         self.declared_attribute(index + 1, attribute.id()).is_some()
+    }
+
+    pub fn result_has(self, attribute: Attribute) -> bool {
+        self.declared_attribute(sys::LLVMAttributeReturnIndex, attribute.id()).is_some()
     }
 
     pub fn call_has(self, attribute: Attribute) -> bool {

@@ -20,6 +20,7 @@ impl Type {
         fn vector_length() -> u32 = LLVMGetVectorSize;
         fn member_count() -> u32 = LLVMCountStructElementTypes;
         fn member(index: u32) -> Type = LLVMStructGetTypeAtIndex;
+        fn returned() -> Type = LLVMGetReturnType;
         fn is_variadic() -> bool = LLVMIsFunctionVarArg;
     }
 

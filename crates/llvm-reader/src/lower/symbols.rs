@@ -1,11 +1,11 @@
 //! The symbols that a unit defines or uses, numbered as they are met.
 
 use cranelift_entity::PrimaryMap;
-use ir::{Symbol, SymbolId};
+use ir::{Annotation, Symbol, SymbolId};
 use rustc_hash::FxHashMap;
 
 use super::{addresses, intrinsics};
-use crate::llvm::{Attribute, DataLayout, Demangler, Linkage, TypeKind, Value, ValueKind};
+use crate::llvm::{Attribute, DataLayout, Demangler, Linkage, Opcode, TypeKind, Value, ValueKind};
 
 /// Bounds the walk from an alias to its target, since a damaged module may hold a cycle.
 const LONGEST_ALIAS_CHAIN: usize = 16;
@@ -80,12 +80,21 @@ impl Symbols {
             never_throws: function.is_some_and(|function| function.function_has(Attribute::NoUnwind)),
             writes_nothing: function.is_some_and(Value::writes_nothing),
         };
+        let annotation = function.filter(|_| target.is_none()).and_then(|it| annotation(it, &symbol));
         self.globals.push(global);
-        self.symbols.push(symbol)
+        let id = self.symbols.push(symbol);
+        if let Some(annotation) = annotation {
+            self.globals.push(global);
+            self.symbols.push(annotation.on(id));
+        }
+        id
     }
 
     /// The function or variable that `global` is another name for.
     fn alias_target(&self, global: Value) -> Option<Value> {
+        if global.kind() == ValueKind::LLVMGlobalIFuncValueKind {
+            return resolved(global);
+        }
         let is_alias = |value: &Value| value.kind() == ValueKind::LLVMGlobalAliasValueKind;
         let follow = |alias: &Value| {
             let (target, offset) = addresses::fold(Some(*alias).filter(is_alias)?.aliasee(), self.layout)?;
@@ -94,6 +103,41 @@ impl Symbols {
         std::iter::successors(follow(&global), follow)
             .take(LONGEST_ALIAS_CHAIN)
             .find(|target| !is_alias(target))
+            .and_then(|target| {
+                if target.kind() == ValueKind::LLVMGlobalIFuncValueKind {
+                    resolved(target)
+                } else {
+                    Some(target)
+                }
+            })
+    }
+}
+
+/// The last function that the resolver of an `ifunc` returns, which for `target_clones` is the default.
+fn resolved(indirect: Value) -> Option<Value> {
+    let is_function = |value: &Value| value.kind() == ValueKind::LLVMFunctionValueKind;
+    let resolver = Some(indirect.operand(0)).filter(is_function)?;
+    let returns = resolver.blocks().map(|block| block.terminator()).filter(|end| end.is(Opcode::LLVMRet));
+    returns.flat_map(Value::operands).filter(is_function).last()
+}
+
+fn annotation(function: Value, symbol: &Symbol) -> Option<Annotation> {
+    if !function.is_declaration() || function.is_intrinsic() || symbol.never_returns {
+        return None;
+    }
+    let takes_pointer =
+        (0..function.parameter_count()).any(|index| function.parameter(index).ty().is_pointer());
+    // A `pure` function that is given no pointer reads state of its own, which any call may change.
+    if function.touches_no_memory() || symbol.writes_nothing && takes_pointer {
+        let gives_pointer = function.value_type().returned().is_pointer();
+        Some(if gives_pointer { Annotation::RepeatablePointer } else { Annotation::Repeatable })
+    } else if symbol.demangled.is_some() {
+        // C++ declares every reference not to be null, and its functions may throw.
+        None
+    } else if function.result_has(Attribute::NoAlias) && !takes_pointer {
+        Some(Annotation::Allocator)
+    } else {
+        function.result_has(Attribute::NonNull).then_some(Annotation::NonNullResult)
     }
 }
 
