@@ -57,6 +57,9 @@ fn warn_of_unmatched_models(program: &ir::Program, settings: &Settings) {
     {
         tracing::warn!("{}: {unmatched}", config.display());
     }
+    for misfit in crate::unknown_functions::misfits(program, &settings.models) {
+        tracing::warn!("{}: {misfit}", config.display());
+    }
 }
 
 fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Result<Report> {
@@ -72,6 +75,7 @@ fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Result<
     scope.idle_checks = choices::check_names();
     scope.idle_checks.retain(|&name| rules.iter().all(|rule| rule.name != name));
     results.notices.extend(settings.notice.clone());
+    results.notices.extend(crate::unknown_functions::notice(&loaded.program, &settings.models));
 
     let is_wanted =
         settings.only.as_ref().map(|only| |path: &str| only.contains(&settings.working_folder.join(path)));

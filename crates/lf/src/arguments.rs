@@ -61,6 +61,9 @@ pub enum Command {
     /// Show the program dependence graph
     Pdg(PdgArguments),
 
+    /// Print rows for lf.toml, for the much-used functions that have neither a body nor a model
+    Models(crate::models_command::ModelsArguments),
+
     /// Describe a check: what it finds, an example, the fix and its limits
     Explain {
         /// Without one, the checks are listed

@@ -6,6 +6,7 @@ mod choices;
 mod explain;
 mod inputs;
 mod manual;
+mod models_command;
 mod output;
 mod patterns;
 mod pdg_command;
@@ -16,6 +17,7 @@ mod since;
 mod sources;
 mod terminal;
 mod threads;
+mod unknown_functions;
 
 use std::process::ExitCode;
 
@@ -51,6 +53,7 @@ fn run(command: Command) -> Result<Status> {
         Command::Analyze { inputs, options } => analyze::run(&Inputs::Files(inputs), options),
         Command::Build { command, options } => analyze::run(&Inputs::Build(command), options),
         Command::Pdg(arguments) => pdg_command::run(arguments),
+        Command::Models(arguments) => models_command::run(arguments),
         Command::Explain { check } => explain::run(check),
         Command::Completions { shell } => manual::completions(shell),
         Command::Manual { folder } => manual::pages(&folder),

@@ -45,7 +45,7 @@ impl Settings {
             working_folder.ancestors().map(|folder| folder.join(CONFIG_NAME)).find(|path| path.is_file())
         });
         let ConfigFile { config: Config { options: file, models }, allocations, .. } =
-            config_path.as_deref().map(read_config).transpose()?.unwrap_or_default();
+            config_path.as_deref().map(read_with_includes).transpose()?.unwrap_or_default();
         let config_folder = match config_path.as_deref().map(|path| working_folder.join(path)) {
             Some(path) => path.parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default(),
             None => working_folder.clone(),
@@ -139,6 +139,27 @@ fn default_checks(baseline: Option<&Baseline>) -> (Vec<&'static Check>, Option<S
         )
     });
     (checks, notice)
+}
+
+/// Each file counts once, however many include it.
+fn read_with_includes(path: &Path) -> Result<ConfigFile> {
+    let beside = |file: &Path, names: &[String]| -> Vec<_> {
+        names.iter().map(|name| (file.with_file_name("").join(name), file.to_owned())).collect()
+    };
+    let mut config = read_config(path)?;
+    let mut pending = std::collections::VecDeque::from(beside(path, &config.includes));
+    let mut seen = Vec::from_iter(path.canonicalize());
+    while let Some((file, includer)) = pending.pop_front() {
+        let identity = file.canonicalize().unwrap_or_else(|_| file.clone());
+        if !seen.contains(&identity) {
+            seen.push(identity);
+            let included =
+                read_config(&file).with_context(|| format!("`include` of {}", includer.display()))?;
+            pending.extend(beside(&file, &included.includes));
+            config.include(included);
+        }
+    }
+    Ok(config)
 }
 
 fn read_config(path: &Path) -> Result<ConfigFile> {

@@ -173,6 +173,10 @@ pub enum Operation {
     FindAny,
     /// `(string, delimiters)`
     FindToken,
+    /// `(cursor, delimiters)`, as `strsep`.
+    SplitString,
+    /// Leaves every function up to the one that called `setjmp`.
+    LongJump,
     /// `(number)`
     Absolute,
     /// `(pointer)`; whether it is one of the last 4095 addresses, where no object lies.

@@ -98,6 +98,8 @@ const OPERATIONS: &[(&str, Operation)] = &[
     ("find-string", Operation::FindString),
     ("find-any", Operation::FindAny),
     ("find-token", Operation::FindToken),
+    ("split-string", Operation::SplitString),
+    ("long-jump", Operation::LongJump),
     ("absolute", Operation::Absolute),
     ("is-error-pointer", Operation::IsErrorPointer),
     ("start-arguments", Operation::StartArguments),

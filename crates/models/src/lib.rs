@@ -18,5 +18,6 @@ pub use config::{Allocations, Choices, Config, ConfigFile, Options};
 pub use document::ConfigError;
 pub use expression::{Condition, Relation, Value};
 pub use model::{Arguments, Model, Primitive, Returns, Taint};
+pub use name::row_name;
 pub use row::Row;
 pub use table::{Misfit, Models, Unmatched};

@@ -15,6 +15,11 @@ pub(crate) fn undecorated(linker_name: &str) -> &str {
     name.strip_prefix("__isoc99_").or_else(|| name.strip_prefix("__isoc23_")).unwrap_or(name)
 }
 
+/// The name that a row would give to the function of this linker name or qualified name.
+pub fn row_name(name: &str) -> String {
+    without_templates(undecorated(name)).into_owned()
+}
+
 /// A qualified name without template arguments, ABI tags and the standard library's inline namespaces.
 pub(crate) fn without_templates(name: &str) -> Cow<'_, str> {
     if !name.contains('<') && !VERSION_MARKS.iter().any(|mark| name.contains(mark)) {

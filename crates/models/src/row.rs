@@ -152,6 +152,7 @@ fn widen(whole: &mut Model, Case { model, actions, .. }: &Case) {
     if whole.returns == Returns::Unknown {
         whole.returns = model.returns;
     }
+    whole.allocates |= actions.returns == Some(Value::New);
     for (place, value) in &actions.sets {
         if let (Value::Word(..), Value::New) = (place, value) {
             (whole.allocates, whole.allocates_into) = (true, place.argument());

@@ -21,6 +21,15 @@ const LIBRARIES: &[(&str, &str)] = &[
     ("files", include_str!("../builtin/files.toml")),
     ("sockets", include_str!("../builtin/sockets.toml")),
     ("posix", include_str!("../builtin/posix.toml")),
+    ("glib", include_str!("../builtin/glib.toml")),
+    ("linux", include_str!("../builtin/linux.toml")),
+    ("openssl", include_str!("../builtin/openssl.toml")),
+    ("zlib", include_str!("../builtin/zlib.toml")),
+    ("sqlite", include_str!("../builtin/sqlite.toml")),
+    ("libxml2", include_str!("../builtin/libxml2.toml")),
+    ("curl", include_str!("../builtin/curl.toml")),
+    ("pcre2", include_str!("../builtin/pcre2.toml")),
+    ("libevent", include_str!("../builtin/libevent.toml")),
     ("cxx-runtime", include_str!("../builtin/cxx-runtime.toml")),
     ("cxx-library", include_str!("../builtin/cxx-library.toml")),
 ];
@@ -65,7 +74,10 @@ impl fmt::Display for Misfit {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let place = self.line.map_or("an included file".into(), |line| format!("line {line}"));
         let (name, position, count) = (quoted(&self.name), self.position + 1, self.count);
-        write!(f, "{place}: the model of {name} names argument {position}, but the function takes {count}")?;
+        write!(
+            f,
+            "{place}: the model of {name} names argument {position}, but no call has more than {count}"
+        )?;
         f.write_str("; arguments count from 1")
     }
 }
@@ -96,10 +108,9 @@ impl Models {
     }
 
     /// Whether the user's model of a function that takes `count` arguments names one that it does not have.
-    pub fn misfit(&self, linker_name: &str, demangled: Option<&str>, count: usize) -> Option<Misfit> {
-        let qualified = demangled.map(name::without_templates);
+    pub fn misfit(&self, linker_name: &str, count: usize) -> Option<Misfit> {
         let symbol = name::undecorated(linker_name);
-        let row = self.user.find(symbol, qualified.as_deref())?;
+        let row = self.user.find(symbol, None)?;
         // A pattern or a C++ name may stand for functions of many lengths.
         let name = row.names.iter().find(|name| *name == symbol)?.clone();
         let position = row.behavior(false).positions().into_iter().max().filter(|last| *last >= count)?;

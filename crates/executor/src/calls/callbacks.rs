@@ -8,7 +8,7 @@ use super::Invocation;
 use super::operands::Scope;
 use crate::heap::memory::Forgetting;
 use crate::heap::pointers::Kind;
-use crate::observe::Operand;
+use crate::observe::{Event, Operand};
 use crate::run::Executor;
 
 /// The most functions that a thread may run for it to be followed.
@@ -20,6 +20,7 @@ impl<'a> Executor<'a> {
         let Some(&pointer) = scope.call.arguments.get(callback.function) else {
             return Some(self.heap.unknown_pointer(Cause::External));
         };
+        self.emit(Event::Trust { pointer, when: Term::TRUE });
         let operand =
             |executor: &mut Self, value| Operand { term: executor.pointer_value(value, scope), ..pointer };
         let arguments = callback.arguments.iter().map(|value| operand(self, value)).collect();
@@ -40,14 +41,15 @@ impl<'a> Executor<'a> {
             self.hand_over(&if is_thread { call } else { self.context_of(callback, scope) });
             return Some(self.heap.unknown_pointer(Cause::External));
         };
-        self.heap.point.order += 1;
-        let arrival = self.call_function(function, &call).normal?;
-        self.heap.state = arrival.state;
-        self.heap.point.order += 1;
+        // The call that is followed is the last.
         if callback.runs == Repetition::Repeatedly {
             let classes = self.world.program.effects.of[function].writes.clone();
             self.heap.forget(Forgetting { classes, ..Forgetting::new(Cause::External) });
         }
+        self.heap.point.order += 1;
+        let arrival = self.call_function(function, &call).normal?;
+        self.heap.state = arrival.state;
+        self.heap.point.order += 1;
         let result = arrival.values.first().copied();
         if let Some(result) = result.filter(|_| callback.result_to.is_none() || !self.is_joined_here(scope)) {
             self.heap.escape_pointee(result, Term::TRUE);

@@ -27,6 +27,11 @@ impl<'a> Executor<'a> {
             self.give_away(scope);
             return if model.throws { self.throw(model, call) } else { Outcome::default() };
         }
+        if actions.operation == Some(Operation::SplitString)
+            && let Some(token) = self.split_string(call)
+        {
+            return self.returning(Values::from_elem(token, 1));
+        }
         let is_repeatable = model.pure || model.returns == Returns::Static;
         let key = is_repeatable.then(|| (id, call.terms(), self.reading_epoch(model, call)));
         if let Some(values) = key.as_ref().and_then(|key| self.repeated(key)) {
@@ -108,7 +113,7 @@ impl<'a> Executor<'a> {
         }
         for value in actions.reads.iter().chain(&actions.writes) {
             if let Some(pointer) = self.named_pointer(value, scope) {
-                self.access(pointer, has_length);
+                self.access(pointer, Term::TRUE);
             }
         }
         self.use_printed(model, call);

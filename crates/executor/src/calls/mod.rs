@@ -4,6 +4,7 @@ mod apply;
 mod callbacks;
 mod cases;
 mod formats;
+mod jumps;
 mod library;
 mod operands;
 mod results;
@@ -201,6 +202,7 @@ impl<'a> Executor<'a> {
     }
 
     fn call_function(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
+        self.leave_if_jumping(callee, invocation);
         let mut outcome = self.follow_call(callee, invocation);
         let program = &self.world.program;
         let new = program.effects.of[callee].new_result;

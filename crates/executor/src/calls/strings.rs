@@ -84,6 +84,23 @@ impl Executor<'_> {
         (bytes <= LONGEST_FOLLOWED).then(|| self.heap.copy(&destination, &source, Some(bytes as u64)))
     }
 
+    /// Ends the first token and moves the cursor past it. `None` if the strings are not known.
+    pub(super) fn split_string(&mut self, call: &Invocation) -> Option<Term> {
+        let cursor = self.heap.targets(call.term(0)?);
+        let token = self.heap.load(&cursor, 0, self.heap.pointer_bits / 8, Class::plain(true));
+        let (text, delimiters) = (self.known_string(token)?, self.known_string(call.term(1)?)?);
+        let rest = match find(Operation::FindAny, &text, &delimiters) {
+            Some(end) => {
+                let (string, zero) = (self.heap.targets(token), self.heap.terms.constant(0, 8));
+                self.heap.store(&string, end as i64, Class::plain(false), zero);
+                self.heap.plus(token, end as i64 + 1)
+            }
+            None => self.heap.null(MarkKind::Failure),
+        };
+        self.heap.store(&cursor, 0, Class::plain(true), rest);
+        Some(token)
+    }
+
     /// The result of `strchr` and its kin.
     pub(super) fn search(&mut self, operation: Operation, call: &Invocation) -> Option<Term> {
         let (string, wanted) = (call.term(0)?, call.term(1)?);

@@ -38,6 +38,14 @@ impl Value {
         unsafe { borrow_bytes(LLVMGetValueName2(self.raw(), &mut length), length) }
     }
 
+    /// The text of inline assembly.
+    pub fn assembly(&self) -> &[u8] {
+        assert!(self.kind() == ValueKind::LLVMInlineAsmValueKind);
+        let mut length = 0;
+        // SAFETY: the value is live inline assembly, and owns its text.
+        unsafe { borrow_bytes(LLVMGetInlineAsmAsmString(self.raw(), &mut length), length) }
+    }
+
     pub fn operands(self) -> impl Iterator<Item = Value> {
         (0..self.operand_count() as u32).map(move |index| self.operand(index))
     }

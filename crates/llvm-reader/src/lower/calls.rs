@@ -16,7 +16,8 @@ impl Body<'_> {
             _ => Callee::Indirect(self.scalar(target)),
         };
         let never_returns = matches!(callee, Callee::Direct(symbol) if self.tables.symbols.get(symbol).never_returns)
-            || call.call_has(Attribute::NoReturn);
+            || call.call_has(Attribute::NoReturn)
+            || matches!(callee, Callee::Assembly) && traps(target.assembly());
 
         let declaration = Some(target).filter(|target| target.kind() == ValueKind::LLVMFunctionValueKind);
         let mut arguments = Vec::with_capacity(call.argument_count() as usize);
@@ -66,4 +67,11 @@ impl Body<'_> {
         let (global, offset) = addresses::fold(value, self.tables.layout)?;
         (offset == 0).then(|| self.tables.symbols.id(global))
     }
+}
+
+/// Whether the assembly starts with the undefined instruction of x86, as the kernel's `WARN_ON` does. Like any
+/// assertion, it says that its path is not meant to run.
+fn traps(assembly: &[u8]) -> bool {
+    let first = assembly.strip_prefix(b"1:").unwrap_or(assembly).trim_ascii_start();
+    first.starts_with(b"ud2") || first.starts_with(b".byte 0x0f, 0x0b")
 }
