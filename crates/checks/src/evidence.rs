@@ -68,17 +68,64 @@ pub struct Evidence<'a> {
     pub is_returned_literal: bool,
 }
 
+/// The unknowns that lf has made itself. Any other stands for the world outside: input, the result of a library
+/// call, or the heap of an entry point.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Origins {
+    /// Memory that a call or a loop may have written, or may not.
+    pub forgotten: bool,
+    /// A variable in a later round of a loop.
+    pub later_round: bool,
+    /// The result of a callee that is not expanded.
+    pub unexpanded: bool,
+    /// That a call through a pointer goes to one function, of those that it may.
+    pub guessed_target: bool,
+}
+
+impl Origins {
+    pub(crate) fn any(self) -> bool {
+        self != Origins::default()
+    }
+}
+
 /// All that a ranking rule may ask of a path.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Facts<'a> {
     pub evidence: Evidence<'a>,
+    /// Where the unknowns come from that the flow needs, and those that getting to the sink needs.
+    pub flow_origins: Origins,
+    pub reach_origins: Origins,
+    /// The value arises, or the sink is reached, because an allocation fails.
+    pub needs_failed_allocation: bool,
+    /// Some path to the sink releases the object, or passes it to a callee that may.
+    pub may_be_released: bool,
+    /// The callee that returns the value makes the objects that it returns, so its null means that it failed.
+    pub comes_from_maker: bool,
+    /// The pointer that a test finds null is the result of a call.
+    pub tests_result: bool,
+    /// It is a parameter of a function that code outside the program may call.
+    pub tests_outside_argument: bool,
+    /// The null is a constant argument of the reporting function's call.
+    pub is_passed_literal: bool,
 }
 
 impl<'a> Facts<'a> {
     /// With nothing known beyond the evidence.
     pub fn new(evidence: Evidence<'a>) -> Facts<'a> {
-        Facts { evidence }
+        let none = Origins::default();
+        Facts {
+            evidence,
+            flow_origins: none,
+            reach_origins: none,
+            needs_failed_allocation: false,
+            may_be_released: true,
+            comes_from_maker: false,
+            tests_result: false,
+            tests_outside_argument: false,
+            is_passed_literal: false,
+        }
     }
 
     pub(crate) fn assumptions(&self) -> u32 {

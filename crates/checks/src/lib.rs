@@ -15,7 +15,7 @@ use executor::NewObserver;
 use findings::Rule;
 use pdg::{Ends, Flow, PropertyId};
 
-pub use evidence::{Assumptions, Evidence, Facts, Precedent};
+pub use evidence::{Assumptions, Evidence, Facts, Origins, Precedent};
 pub use ranking::{RankingRule, Ruling};
 pub use released::Rank;
 pub use wording::{Sink, Source};

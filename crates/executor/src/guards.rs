@@ -123,6 +123,44 @@ impl Guards {
         }
     }
 
+    /// The term as it is under `guard`, with the conditions that a glance decides put in. `known` serves one guard.
+    pub fn simplify(
+        &self,
+        terms: &mut Terms,
+        guard: GuardId,
+        term: Term,
+        known: &mut FxHashMap<Term, Term>,
+    ) -> Term {
+        if let Some(simpler) = known.get(&term) {
+            return *simpler;
+        }
+        let is_truth = terms.bits(term) == 1;
+        let simpler =
+            match (is_truth.then(|| self.decide_within(terms, guard, term, 0)).flatten(), terms.node(term)) {
+                (Some(truth), _) => terms.constant(u64::from(truth), 1),
+                (None, Node::Select(condition, then, otherwise)) => {
+                    match self.simplify(terms, guard, condition, known) {
+                        Term::TRUE => self.simplify(terms, guard, then, known),
+                        Term::FALSE => self.simplify(terms, guard, otherwise, known),
+                        condition => {
+                            let [then, otherwise] =
+                                [then, otherwise].map(|arm| self.simplify(terms, guard, arm, known));
+                            terms.select(condition, then, otherwise)
+                        }
+                    }
+                }
+                (None, node @ (Node::Not(_) | Node::Binary(BinaryOp::And | BinaryOp::Or, ..)))
+                    if is_truth =>
+                {
+                    let node = node.map_operands(|operand| self.simplify(terms, guard, operand, known));
+                    terms.build(node, 1)
+                }
+                _ => term,
+            };
+        known.insert(term, simpler);
+        simpler
+    }
+
     /// `None` if the literal cannot hold under `parent`.
     pub fn narrow(
         &mut self,

@@ -26,12 +26,33 @@ pub struct Interface {
     pub is_repeatable: bool,
     /// It compares an input with a constant string, so a literal settles something.
     pub compares_constants: bool,
+<<<<<<< HEAD
     /// The tables of libraries that it writes, such as the environment.
     pub written_tables: Vec<Box<str>>,
+=======
+    pub allocator: Option<Allocator>,
+>>>>>>> 4c66ccd (Tie escapes to their path, judge each exit by itself, and see through wrappers)
     /// The callees whose bodies are expanded in it.
     pub expanded: Vec<FunctionId>,
     pub cut_short: Option<&'static str>,
     pub counts: Counts,
+}
+
+impl Interface {
+    pub fn makes_result(&self) -> bool {
+        let result = self.graph.outputs.iter().find(|(_, output)| output.port == pdg::Port::Return(0));
+        let targets =
+            result.and_then(|(id, _)| self.effects.output_targets[id].as_deref()).unwrap_or_default();
+        let is_new = |target: &Target| self.effects.allocated.iter().any(|(base, _)| *base == target.base);
+        !targets.is_empty() && targets.iter().all(is_new)
+    }
+}
+
+/// The function is to its callers what `malloc` is: it gives a new block, or null when memory runs out.
+pub struct Allocator {
+    pub is_zeroed: bool,
+    /// The calls that lead from its body to the allocation, outermost first.
+    pub calls: Vec<(FunctionId, pdg::At)>,
 }
 
 /// What a call does beyond giving its outputs. A caller zeroes, then forgets, then stores the outputs.

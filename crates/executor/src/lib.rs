@@ -25,10 +25,11 @@ use pdg::{Callers, FunctionId, Pdg};
 
 pub use calls::Invocation;
 use control::loops::Nest;
+pub use heap::loss::Loss;
 pub use heap::memory::{ACQUIRED, RELEASED};
 pub use heap::pointers::{Kind, Target, Targets};
 use interface::{Counts, Interface};
-pub use observe::{Event, Ghosts, Loss, NewObserver, Observer, Operand};
+pub use observe::{Event, Ghosts, NewObserver, Observer, Operand};
 use program::Program;
 pub use settings::{EntryPoints, Settings};
 
@@ -81,7 +82,7 @@ impl<'p> World<'p> {
     }
 
     fn into_pdg(self, serial_time: Duration, critical_path: Duration) -> Pdg<'p> {
-        let Program { symbols, calls, habits, limits, .. } = self.program;
+        let Program { symbols, calls, effects, habits, limits, .. } = self.program;
         let mut functions: PrimaryMap<FunctionId, pdg::Function<'p>> = PrimaryMap::new();
         let mut followed: SecondaryMap<FunctionId, bool> = SecondaryMap::new();
         let cut = |&(function, size): &(FunctionId, usize)| {
@@ -95,8 +96,10 @@ impl<'p> World<'p> {
         let mut incomplete: Vec<(FunctionId, String)> = calls.large_cycles.iter().map(cut).collect();
         let mut counts = Counts::default();
         for ((id, known), built) in symbols.functions.iter().zip(self.interfaces) {
+            let mut makes_result = effects.of[id].new_result.is_some();
             let graph = match built.into_inner() {
                 Some(Ok(interface)) => {
+                    makes_result |= interface.makes_result();
                     interface.expanded.iter().for_each(|&callee| followed[callee] |= callee != id);
                     incomplete.extend(interface.cut_short.map(|reason| (id, reason.to_owned())));
                     counts.add(&interface.counts);
@@ -118,6 +121,7 @@ impl<'p> World<'p> {
                 is_entry_point: calls.is_entry_point(id),
                 caller_count: calls.caller_count(id),
                 result_habit,
+                makes_result,
             });
         }
         let order: Vec<FunctionId> =

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 use crate::calls::Invocation;
 use crate::class::Class;
 use crate::heap::Heap;
+use crate::heap::loss::Loss;
 use crate::heap::memory::{self, Cell};
 use crate::heap::pointers::{Kind, Target, Targets};
 
@@ -64,7 +65,7 @@ pub enum Event<'e> {
     View { owner: Term, view: &'e mut Option<Term> },
     /// A container takes back what it has lent.
     Invalidate { owner: Term },
-    /// The function returns these pointers, or throws.
+    /// The function is left, by one of its ways out, and may return these pointers.
     Exit { returned: &'e [Term] },
 }
 
@@ -76,16 +77,6 @@ pub struct Observed {
     pub labels: Vec<Mark>,
     /// The guards under which a value has been used already.
     used_under: FxHashMap<Term, SmallVec<[GuardId; 2]>>,
-}
-
-/// An object to which no pointer may be left.
-#[derive(Clone, Copy)]
-#[non_exhaustive]
-pub struct Loss {
-    pub object: Term,
-    pub when: Term,
-    /// On some path it is stored, or a callee may keep it.
-    pub is_offered: bool,
 }
 
 /// An observer's hold on the run: it reads values and pointers, and writes ghost fields, marks and uses.
@@ -169,7 +160,8 @@ impl<'g, 'a> Ghosts<'g, 'a> {
 
     /// Makes the marks of this kind that the running instruction has made the property's own.
     pub fn claim(&mut self, kind: MarkKind) {
-        let made_here = self.heap.marks.values_mut().rev().take_while(|mark| mark.point == self.heap.point);
+        let made_here =
+            self.heap.marks.values_mut().rev().take_while(|mark| mark.point.order == self.heap.point.order);
         made_here.filter(|mark| mark.kind == kind).for_each(|mark| mark.property = self.property);
     }
 
@@ -226,8 +218,8 @@ impl<'g, 'a> Ghosts<'g, 'a> {
         Some(used)
     }
 
-    pub fn add_loss(&mut self, loss: Loss, state: Term) {
-        if let Some(used) = self.push_use(UseKind::Loss, state, loss.object, loss.when) {
+    pub fn add_loss(&mut self, loss: Loss) {
+        if let Some(used) = self.push_use(UseKind::Loss, loss.state, loss.object, loss.when) {
             used.is_offered = loss.is_offered;
         }
     }
@@ -274,16 +266,8 @@ impl<'g, 'a> Ghosts<'g, 'a> {
         earlier.any(|guard| self.heap.guards.implies(self.heap.state.guard, *guard))
     }
 
-    /// At an exit, visits the heap objects to which no pointer may be left.
-    pub fn for_each_loss(&mut self, returned: &[Term], mut visit: impl FnMut(&mut Self, Loss)) {
-        let ends_program = self.heap.program.symbols.functions[self.heap.id].name == "main";
-        let holders = self.heap.holders();
-        for object in self.heap.objects.heap.clone() {
-            // What `main` allocates once is still held when the program ends.
-            if !ends_program || self.heap.object(object).made_in_loop {
-                let (when, is_offered) = self.heap.loss_of(object, returned, &holders);
-                visit(self, Loss { object, when, is_offered });
-            }
-        }
+    /// At an exit, the heap objects to which no pointer may be left.
+    pub fn losses(&mut self, returned: &[Term]) -> Vec<Loss> {
+        self.heap.losses(returned)
     }
 }

@@ -10,7 +10,7 @@ use crate::class::Class;
 use crate::control::loops::Nest;
 use crate::heap::memory::Version;
 use crate::heap::pointers::Targets;
-use crate::heap::{Arrival, Heap, Values};
+use crate::heap::{Arrival, Heap, State, Values};
 use crate::interface::Interface;
 use crate::observe::{Event, Ghosts, Observed, Observer, Operand};
 use crate::program::Code;
@@ -42,7 +42,7 @@ pub struct Executor<'a> {
     /// The functions whose bodies are running, outermost first.
     pub stack: Vec<FunctionId>,
     pub expanded: Vec<FunctionId>,
-    pub departures: Vec<(GuardId, Point)>,
+    pub departures: Vec<(State, Point)>,
     pub repeats: FxHashMap<(FunctionId, Vec<Term>, Version), Repeat>,
     pub tables: Tables<'a>,
     /// For each running function that has variable arguments, where they lie.
@@ -102,6 +102,18 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
         sites = graph.sites.len(),
         "built"
     );
+    for &(object, point) in graph.escapes.iter().filter(|_| tracing::enabled!(tracing::Level::TRACE)) {
+        let line = |point: Point| {
+            let own = graph.stack(point).last().unwrap_or(point);
+            code.body.location(own.at).line
+        };
+        let made = match graph.terms.node(object) {
+            pdg::Node::Inner(site, _) => Some(graph.sites[site].point),
+            _ => graph.marks.values().find(|mark| mark.object == Some(object)).map(|mark| mark.point),
+        };
+        let function = world.program.symbols.functions[id].name;
+        tracing::trace!(function, made = made.map(line), at = line(point), "escapes");
+    }
     Ok(interface)
 }
 

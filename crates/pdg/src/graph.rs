@@ -29,6 +29,8 @@ pub struct Graph {
     pub exit: GuardId,
     /// The ways out of the function, if an object can be lost there.
     pub departures: Vec<(GuardId, Point)>,
+    /// Where each heap object may be handed on to code that lf does not follow, in the order of execution.
+    pub escapes: Vec<(Term, Point)>,
     /// Where each unknown comes from, sorted.
     pub origins: Vec<(Term, Origin)>,
     pub successors: Successors,
@@ -276,6 +278,10 @@ impl Graph {
     pub fn result(&self, site: SiteId, output: OutputId) -> Option<Term> {
         let found = self.results.binary_search_by_key(&(site, output), |&(site, output, _)| (site, output));
         found.ok().map(|index| self.results[index].2)
+    }
+
+    pub fn is_way_out(&self, guard: GuardId) -> bool {
+        guard == self.exit || self.departures.iter().any(|(own, _)| *own == guard)
     }
 
     pub fn origin(&self, unknown: Term) -> Option<Origin> {

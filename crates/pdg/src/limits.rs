@@ -56,7 +56,7 @@ limits! {
     /// The heaviest condition under which a function returns, or lets an object escape.
     ReturnsWeight "returns_weight" 300 1200,
     /// The most targets of a call through a pointer that are followed one by one.
-    CallTargets "call_targets" 4 12,
+    CallTargets "call_targets" 6 16,
     /// The most variables and fields searched for those targets.
     CallTargetSearch "call_target_search" 200 800,
     /// The most places that one pointer is known to point to.
@@ -85,7 +85,9 @@ limits! {
     UnknownOutputWeight "unknown_output_weight" 60 240,
     /// How many escapes of one object are told apart by their conditions.
     EscapesPerObject "escapes_per_object" 8 32,
-    /// Connectors made before the unused ones are dropped.
+    /// The ways out of a function at which losses are told apart.
+Exits "exits" 96 384,
+/// Connectors made before the unused ones are dropped.
     DraftInputs "draft_inputs" 600 2400,
     /// Ranges of forgotten memory, and escapes, passed to callers one by one.
     ExportedRanges "exported_ranges" 32 96,
@@ -98,7 +100,7 @@ limits! {
     /// Stores at other indexes that one load of an array element tells apart.
     IndexedStores "indexed_stores" 12 48,
     /// The most rows of a constant table that a variable index chooses between.
-    TableRows "table_rows" 16 64,
+    TableRows "table_rows" 32 128,
     /// The largest struct that is copied word by word.
     CopiedBytes "copied_bytes" 256 1024,
     /// How many earlier uses of a value are searched for one that always comes first.

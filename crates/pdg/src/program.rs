@@ -38,6 +38,8 @@ pub struct Function<'p> {
     /// How many functions call it, whether or not lf follows the calls.
     pub caller_count: usize,
     pub result_habit: Habit,
+    /// Each pointer that it returns is null or to an object that it has just made.
+    pub makes_result: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

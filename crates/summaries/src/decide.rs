@@ -109,9 +109,9 @@ impl<'e> Worker<'e, '_> {
                 Justifier { terms: query.terms(), witness: &witness, branches: query.own_branches() };
             let subject = justifier.justify(&Justification::default(), &condition.subject);
             let given = justifier.justify(&subject, &condition.given);
-            let [flow, reach, rest, premise] =
-                [&condition.flow, &condition.reach, &condition.wayside, &condition.premise]
-                    .map(|part| justifier.justify(&given, part));
+            let premise = justifier.justify(&given, &condition.premise);
+            let [flow, reach, rest] = [&condition.flow, &condition.reach, &condition.wayside]
+                .map(|part| justifier.justify(&premise, part));
             let parts = [
                 (&flow, true),
                 (&reach, true),

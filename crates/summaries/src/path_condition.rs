@@ -72,7 +72,9 @@ impl<'e> Query<'_, 'e> {
             {
                 let guard = graph.guards[id];
                 let part = match guard.kind {
-                    _ if is_loss && id == leg.tail.guard(graph) && id != graph.exit => &mut condition.flow,
+                    _ if is_loss && id == leg.tail.guard(graph) && !graph.is_way_out(id) => {
+                        &mut condition.flow
+                    }
                     GuardKind::Branch { ends_loop: false, .. }
                     | GuardKind::Join { is_routine: false }
                     | GuardKind::Case { .. }

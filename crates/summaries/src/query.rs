@@ -51,6 +51,8 @@ pub struct Scratch {
 
     /// The calls whose results are expanded, and so have completed if they ran.
     pub completed: Vec<ContextId>,
+    /// The variables that stand for memory which lf has forgotten, in order.
+    pub forgotten: Vec<Term>,
     pub is_solved: bool,
     objects: u64,
 }
@@ -76,6 +78,7 @@ impl<'q, 'e> Query<'q, 'e> {
         scratch.guards.clear();
 
         scratch.completed.clear();
+        scratch.forgotten.clear();
         (scratch.objects, scratch.is_solved) = (0, false);
         Query { engine, contexts, scratch, look }
     }
@@ -122,7 +125,13 @@ impl<'q, 'e> Query<'q, 'e> {
         let instance = match graph.terms.node(term) {
             Node::Constant(value) => return self.scratch.terms.constant(value, bits),
             _ if self.is_full() => self.scratch.terms.unknown(Cause::Budget, bits),
-            Node::Unknown(cause, _) => self.scratch.terms.unknown(cause, bits),
+            Node::Unknown(cause, _) => {
+                let variable = self.scratch.terms.unknown(cause, bits);
+                if graph.origin(term).is_some_and(|origin| origin.forgotten_by.is_some()) {
+                    self.scratch.forgotten.push(variable);
+                }
+                variable
+            }
             Node::Input(input) => self.input(context, input, bits),
             Node::Object(_) => {
                 self.scratch.objects += 1;
@@ -256,9 +265,17 @@ impl<'q, 'e> Query<'q, 'e> {
 
     /// Whether the term is an address in a stack or heap object.
     pub fn is_object(&self, term: Term) -> bool {
+        self.lies_in(term, Region::Objects)
+    }
+
+    pub fn is_function(&self, term: Term) -> bool {
+        self.lies_in(term, Region::Functions)
+    }
+
+    fn lies_in(&self, term: Term, region: Region) -> bool {
         let (terms, bits) = (self.terms(), self.engine.pdg.pointer_bits);
         terms.bits(term) == bits
-            && terms.value_of(term).is_some_and(|it| it >> (bits - REGION_BITS) == Region::Objects as u64)
+            && terms.value_of(term).is_some_and(|it| it >> (bits - REGION_BITS) == region as u64)
     }
 
     /// A pointer that lf knows nothing about is not the address of an object that it has seen being made.

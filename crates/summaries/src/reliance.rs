@@ -1,6 +1,6 @@
 //! Counts the unknown values that a fault's own condition needs to be just so.
 
-use checks::Assumptions;
+use checks::{Assumptions, Origins};
 
 use pdg::{Cargo, Cause, Node, Relation, SiteId, Term};
 use solver::Witness;
@@ -23,6 +23,9 @@ pub struct Reliance {
     pub rests_on_loop: bool,
     pub rests_on_alias: bool,
     pub rests_on_defence: bool,
+    pub flow_origins: Origins,
+    pub reach_origins: Origins,
+    pub needs_failed_allocation: bool,
 }
 
 impl Query<'_, '_> {
@@ -94,8 +97,12 @@ impl Query<'_, '_> {
             let is_flow_unexpanded = matches!(placeholder, Some(Placeholder::Flow(_)));
             let is_left_out = matches!(placeholder, Some(Placeholder::Flow(_) | Placeholder::Value { .. }))
                 || cause == Cause::Budget;
+            let is_sketch = hopeful && self.look == Look::Sketch;
             let may_be_decided = !matches!(placeholder, Some(Placeholder::Value { is_decidable: false, .. }));
-            if hopeful && self.look == Look::Sketch && is_left_out && may_be_decided {
+            reliance.needs_failed_allocation |= is_flow
+                && cause == Cause::Failure
+                && (witness.value(terms, variable) == 0) == (terms.bits(variable) == 1);
+            if is_sketch && is_left_out && may_be_decided {
                 continue;
             }
             reliance.is_approximate |= is_flow && (cause == Cause::Budget || is_flow_unexpanded);
@@ -112,10 +119,19 @@ impl Query<'_, '_> {
                 reliance.rests_on_loop |=
                     is_flow && cause == Cause::Loop && (terms.bits(variable) == 1 || !need.is_for_branch);
                 reliance.rests_on_alias |= is_flow && self.equates_pointers(need, witness);
+                let origins = if is_flow { &mut reliance.flow_origins } else { &mut reliance.reach_origins };
+                origins.forgotten |= self.scratch.forgotten.binary_search(&variable).is_ok();
+                origins.later_round |= cause == Cause::Loop;
+                origins.unexpanded |= is_left_out && !is_sketch;
+                origins.guessed_target |= self.is_target_test(test);
                 assumed.push(*need);
             }
         }
         assumed
+    }
+
+    fn is_target_test(&self, test: Term) -> bool {
+        matches!(self.terms().node(test), Node::Compare(Relation::Equal, _, right) if self.is_function(right))
     }
 
     pub fn equates_pointers(&self, need: &Need, witness: &Witness) -> bool {

@@ -62,7 +62,10 @@ impl<'e> Worker<'e, '_> {
             first.summary.head.place(graph(first)).filter(|_| self.engine.check.rule.placed_at_source)
         {
             let output = if let Head::Call(_, output) = first.summary.head { Some(output) } else { None };
-            return (stack(first, point).collect(), output);
+            return (
+                stack(first, point).chain(stack(first, first.tail.point(graph(first)))).collect(),
+                output,
+            );
         }
         let mut outward = path.legs.iter().rev().flat_map(|leg| stack(leg, leg.tail.point(graph(leg))));
         let is_users = |(function, at): &Instruction| {

@@ -27,13 +27,16 @@ impl Observer for Null {
             Event::Argument { value, ref mut non_null } => {
                 **non_null = !ghosts.is_trial() && is_non_null(ghosts, value);
             }
-            Event::Called { model, .. } if model.allocates => {
-                ghosts.property = FAILURE;
-                ghosts.claim(MarkKind::Failure);
-            }
+            Event::Called { model, .. } if model.allocates => claim_failure(ghosts),
+            Event::Allocate { model: None, .. } => claim_failure(ghosts),
             _ => {}
         }
     }
+}
+
+fn claim_failure(ghosts: &mut Ghosts) {
+    ghosts.property = FAILURE;
+    ghosts.claim(MarkKind::Failure);
 }
 
 fn is_tested_non_null(ghosts: &mut Ghosts, pointer: Term) -> bool {

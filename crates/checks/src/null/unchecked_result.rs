@@ -8,7 +8,11 @@ use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, OVER_BUDGET, Ra
 use crate::wording::quoted;
 use crate::{Check, Definition, Sink, released};
 
-pub static DEFINITION: Definition = Definition { blames_call: true, ..Definition::new(&CHECK, RULES) };
+pub static DEFINITION: Definition = Definition {
+    blames_call: true,
+    unasked_sources_of: Some(crate::ids::FAILURE),
+    ..Definition::new(&CHECK, RULES)
+};
 
 static CHECK: Check = Check {
     rule: Rule {
@@ -16,14 +20,18 @@ static CHECK: Check = Check {
         summary: "The result of a library call that may return null is used without a test.",
         help: include_str!("../../../../docs/checks/unchecked-result.md"),
         cwe: 690,
-        on_by_default: false,
+        on_by_default: true,
         placed_at_source: false,
     },
     ends: Ends { sources: &[MarkKind::Failure], sinks: &[UseKind::Dereference], cargo: Cargo::Null },
     cargo_name: "the null pointer",
     rank: |evidence| released::rank(&DEFINITION, evidence),
     message: |source, sink| {
-        format!("the result of {} may be null and {}", quoted(&source.callee, "a call"), sink.action())
+        format!(
+            "the result of {} may be null and {}",
+            quoted(&source.comes_from.clone().or_else(|| source.callee.clone()), "a call"),
+            sink.action()
+        )
     },
     sink_step: Sink::null_step,
 };

@@ -41,10 +41,9 @@ impl Observer for Resource {
             }
             Event::View { owner, ref mut view } => **view = self.views.lend(ghosts, owner),
             Event::Invalidate { owner } => self.views.invalidate(ghosts, owner),
-            Event::Exit { returned } => ghosts.for_each_loss(returned, |ghosts, loss| {
-                let state = ghosts.load_own(Slot::State(loss.object));
-                ghosts.add_loss(loss, state);
-            }),
+            Event::Exit { returned } => {
+                ghosts.losses(returned).into_iter().for_each(|loss| ghosts.add_loss(loss))
+            }
             _ => {}
         }
     }

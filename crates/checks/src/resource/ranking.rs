@@ -1,6 +1,6 @@
 //! The rules for a resource that is lost, and for one that is used after its release.
 
-use findings::Confidence::Medium;
+use findings::Confidence::{Low, Medium};
 
 use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_ALIAS, NEEDS_NULL_ARGUMENT, OVER_BUDGET, RankingRule};
 
@@ -10,14 +10,51 @@ pub const LOSS: &[RankingRule] = &[
     NEEDS_NULL_ARGUMENT,
     COUNTED_LOOP,
     DECIDED,
+    RankingRule::unreported(
+        "in-library",
+        "A library's own code allocates it, and may well release it.",
+        |path| path.source_is_library,
+    ),
     RankingRule::new(
-        "lost-on-own-branch",
+        "side-effect",
+        Low,
+        "A callee allocates it as a side effect, and may keep track of it.",
+        |path| !path.is_asked_for && !path.is_offered && !path.may_be_released,
+    ),
+    RankingRule::unreported(
+        "side-effect-offered",
+        "A callee allocates it as a side effect, and it may be released.",
+        |path| !path.is_asked_for,
+    ),
+    RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
+        !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
+    }),
+    RankingRule::new("release-skipped", Medium, "The function's own branches skip its release.", |path| {
+        path.flow.in_callees == 0 && !path.rests_on_loop && !path.flow_origins.forgotten
+    }),
+    RankingRule::new(
+        "callee-refuses",
         Medium,
-        "It is lost on a branch of the reporting function.",
-        |path| {
-            let is_own_doing = !path.is_offered || path.assumptions_in_callees() == 0 && !path.rests_on_loop;
-            is_own_doing && path.is_asked_for && !path.source_is_library
-        },
+        "A callee takes it over only at times, and does not here.",
+        |path| !path.flow_origins.any(),
+    ),
+    RankingRule::new(
+        "skipped-on-forgotten",
+        Low,
+        "Its release is skipped on a value that lf has lost track of.",
+        |path| path.flow.in_callees == 0 && !path.rests_on_loop,
+    ),
+    RankingRule::new(
+        "lost-in-loop",
+        Low,
+        "It is lost in a round of a loop that lf does not follow exactly.",
+        |path| path.flow.in_callees == 0,
+    ),
+    RankingRule::new(
+        "callee-may-refuse",
+        Low,
+        "A callee may not take it over, as far as lf can tell.",
+        |path| !path.rests_on_loop,
     ),
 ];
 
@@ -27,7 +64,7 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
     NEEDS_NULL_ARGUMENT,
     RankingRule::new(
         "later-round",
-        findings::Confidence::Low,
+        Low,
         "Past a loop's first rounds, lf cannot tell one element of an array from another.",
         |path| path.rests_on_counter,
     ),

@@ -187,7 +187,6 @@ impl<'a> Executor<'a> {
         for escape in effects.escapes.iter().filter(|_| !self.heap.in_trial).collect::<Vec<_>>() {
             let condition = self.heap.at_site(binding, escape.when);
             for Target { base, when, .. } in self.heap.possible_base_targets(binding, escape.base) {
-                self.heap.object(base).is_offered |= condition != Term::TRUE && !escape.contents_only;
                 let when = self.heap.terms.and(condition, when);
                 if escape.contents_only {
                     self.heap.escape_contents_here(base, when)

@@ -8,6 +8,7 @@ mod jumps;
 mod library;
 mod operands;
 mod results;
+mod new_objects;
 mod runtime;
 mod strings;
 pub mod tables;
@@ -22,10 +23,11 @@ use crate::class::Class;
 use crate::control::Walk;
 use crate::control::loops::Nest;
 use crate::heap::memory::{FARTHEST, Forgetting, Span};
-use crate::heap::pointers::{Kind, Target, Targets};
+use crate::heap::pointers::Kind;
 use crate::heap::{Arrival, State, Values};
+use crate::interface::Interface;
 use crate::observe::{Event, Operand};
-use crate::program::NewResult;
+
 use crate::run::{Executor, Outcome};
 
 /// A call whose arguments are evaluated.
@@ -147,6 +149,7 @@ impl<'a> Executor<'a> {
         self.heap.point.order += 1;
         let mut cases: Vec<(Term, FunctionId)> = Vec::new();
         let mut is_open = false;
+        let mut keepers: Option<&[FunctionId]> = None;
         for target in self.heap.targets(operand.term) {
             match self.heap.terms.node(target.base) {
                 Node::Function(function) => cases.push((target.when, function)),
@@ -155,7 +158,9 @@ impl<'a> Executor<'a> {
         }
         if is_open {
             self.heap.sensitive.push(operand.term);
-            if let Some(stored) = self.world.program.indirect.of(walk.function, id) {
+            let indirect = &self.world.program.indirect;
+            keepers = indirect.all(walk.function, id);
+            if let Some(stored) = indirect.of(walk.function, id) {
                 cases.retain(|(_, function)| !stored.functions.contains(function));
                 for &function in &stored.functions {
                     let address = self.heap.terms.intern(Node::Function(function), self.heap.pointer_bits);
@@ -182,7 +187,7 @@ impl<'a> Executor<'a> {
                 Some(callee) => self.call_function(callee, invocation),
                 None => {
                     self.heap.counts.unresolved_calls += 1;
-                    self.call_unknown(invocation, false)
+                    self.call_any_of(keepers, invocation)
                 }
             };
             normal.extend(outcome.normal.map(|arrival| self.with_result(arrival, invocation)));
@@ -222,42 +227,6 @@ impl<'a> Executor<'a> {
         outcome
     }
 
-    /// The result of a callee that only returns new objects, where its graph has lost track of which. Without
-    /// `new`, the call itself stands for the allocation.
-    fn as_new_object(&mut self, result: Term, callee: FunctionId, new: Option<NewResult>) -> Term {
-        let targets =
-            if self.heap.may_be_pointer(result) { self.heap.all_targets(result) } else { Targets::new() };
-        let (unknown, mut known): (Targets, Targets) =
-            targets.into_iter().partition(|it| self.heap.kind_of(it.base) == Kind::Opaque);
-        if unknown.is_empty() {
-            return result;
-        }
-        let mut is_unknown = Term::FALSE;
-        for target in unknown {
-            self.heap.escape_here(target.base, target.when);
-            is_unknown = self.heap.terms.or(is_unknown, target.when);
-        }
-        let exists = self.heap.terms.is_nonzero(result);
-        let when = self.heap.terms.and(is_unknown, exists);
-        let call = self.heap.point;
-        if let Some(NewResult { call: inner, allocation: (allocator, allocation), .. }) = new {
-            let mut frame = self.frames.push(Frame { function: callee, call: Some(call) });
-            if allocator != callee {
-                frame = self.frames.push(Frame {
-                    function: allocator,
-                    call: Some(pdg::Point { frame, at: pdg::At::Value(inner), ..call }),
-                });
-            }
-            self.heap.point = pdg::Point { frame, at: pdg::At::Value(allocation), ..call };
-        }
-        let object = self.new_heap_object(None, when, None);
-        self.heap.point = call;
-        let whole = self.heap.all_targets(object);
-        self.heap.forget_at(&whole, 0, None, Cause::Memory);
-        known.push(Target { when, ..whole[0] });
-        self.heap.objects.point_to(self.heap.terms.select(when, object, result), &known)
-    }
-
     fn follow_call(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
         let program = &self.world.program;
         let function = &program.symbols.functions[callee];
@@ -273,6 +242,9 @@ impl<'a> Executor<'a> {
         let invocation = with_area.as_ref().unwrap_or(invocation);
         if program.calls.precedes(callee, self.heap.id) {
             return match self.world.interface(callee) {
+                Some(Interface { allocator: Some(allocator), .. }) if invocation.result == Type::Pointer => {
+                    self.call_allocator(callee, allocator)
+                }
                 Some(interface) => self.call_built(callee, interface, invocation),
                 None => self.call_cut(callee, invocation),
             };
@@ -377,12 +349,32 @@ impl<'a> Executor<'a> {
         self.or_throws(self.returning(values), invocation)
     }
 
+    /// A call with too many targets to follow each. An argument that none of them keeps stays the caller's.
+    fn call_any_of(&mut self, targets: Option<&[FunctionId]>, invocation: &Invocation) -> Outcome {
+        let captures = &self.world.program.captures;
+        self.lend_or_hand_over(invocation, |position| {
+            targets.is_none_or(|targets| targets.iter().any(|target| captures.may_keep(*target, position)))
+        });
+        self.call_unknown(invocation, true)
+    }
+
     pub(crate) fn hand_over(&mut self, invocation: &Invocation) {
+        self.lend_or_hand_over(invocation, |_| true);
+    }
+
+    fn lend_or_hand_over(&mut self, invocation: &Invocation, may_keep: impl Fn(usize) -> bool) {
         invocation.arguments.iter().for_each(|argument| self.heap.escape_handle(argument.term));
         let classes = self.world.program.globals.written_by_callbacks.clone();
         let mut forgetting = Forgetting { classes, ..Forgetting::new(Cause::External) };
         for (position, argument) in invocation.pointers() {
-            self.heap.escape_pointee(argument.term, Term::TRUE);
+            if may_keep(position) {
+                self.heap.escape_pointee(argument.term, Term::TRUE);
+            } else {
+                for target in self.heap.targets(argument.term) {
+                    self.heap.expose(target.base);
+                    self.heap.escape_contents_here(target.base, target.when);
+                }
+            }
             let end = invocation.extents[position].map_or(FARTHEST, |bytes| bytes as i64);
             for target in self.heap.targets(argument.term) {
                 if !self.heap.is_constant_object(target.base) {

@@ -189,7 +189,9 @@ impl<'a> Executor<'a> {
             }
             Terminator::Return(ref values) => {
                 let values = values.iter().map(|value| self.returned_value(walk, *value)).collect();
-                self.note_departure(walk);
+                if !is_bare_return(walk.code, id) {
+                    self.note_departure(walk);
+                }
                 walk.returns.push(Arrival { state: self.heap.state, values });
             }
             Terminator::Resume => {
@@ -267,7 +269,7 @@ impl<'a> Executor<'a> {
             values.push(self.heap.terms.resize(value, bits));
         }
         // A `return` statement is a jump to the function's one returning block.
-        if is_return && target.values.len() == values.len() {
+        if is_bare_return(code, to) {
             self.note_departure(walk);
         }
         walk.waiting[to.index()].push(Arrival { state: self.heap.state, values });
@@ -281,9 +283,17 @@ impl<'a> Executor<'a> {
 
     pub(crate) fn note_departure(&mut self, walk: &Walk) {
         if walk.frame == FrameId::OWN && !self.heap.in_trial {
-            self.departures.push((self.heap.state.guard, self.heap.point));
+            self.departures.push((self.heap.state, self.heap.point));
         }
     }
+}
+
+/// Whether the block does nothing but return, and other blocks lead to it.
+fn is_bare_return(code: Code, block: BlockId) -> bool {
+    let own = &code.body.code.blocks[block];
+    block.index() > 0
+        && matches!(own.terminator, Terminator::Return(_))
+        && own.instructions().all(|id| matches!(code.op(id), Op::Phi(_)))
 }
 
 /// For a cast or a `new`, the compiler tests a pointer and makes a null of its own if it is null. That is no

@@ -234,7 +234,8 @@ impl Executor<'_> {
         let parameters =
             self.heap.inputs.all.values().filter(|(input, _)| matches!(input.port, Port::Parameter(_)));
         let roots = exported.iter().chain(&sensitive).copied().chain(parameters.map(|(input, _)| input.term));
-        let mut live = self.live(roots, self.departures.iter().map(|(guard, _)| *guard).chain([draft.exit]));
+        let mut live =
+            self.live(roots, self.departures.iter().map(|(state, _)| state.guard).chain([draft.exit]));
         self.drop_late_inputs(&mut draft, &live);
         // A branch that only chooses between values is kept too, for the trace.
         for (id, guard) in &self.heap.guards.all {
@@ -336,10 +337,14 @@ impl Executor<'_> {
                 guard: guard(old.guard),
                 ..*old
             })),
-            departures: self.departures.iter().map(|(old, point)| (guard(*old), *point)).collect(),
+            departures: self.departures.iter().map(|(old, point)| (guard(old.guard), *point)).collect(),
             exit: guard(draft.exit),
             frames: self.frames.clone(),
             outputs: draft.outputs,
+            escapes: (self.heap.objects.escapes.iter())
+                .filter(|(old, _)| live.terms[old.index()])
+                .map(|(old, point)| (term(*old), *point))
+                .collect(),
             origins,
             successors: Successors::default(),
             terms,
@@ -374,6 +379,7 @@ impl Executor<'_> {
             input_classes: kept_inputs.map(|(_, class)| *class).collect(),
             supports: exported.iter().map(|old| (term(*old), supports[*old])).collect::<FxHashMap<_, _>>(),
             sensitive: sensitive.iter().filter_map(sensitive_id).collect(),
+            allocator: draft.allocator,
             is_repeatable: changes_nothing && !self.varies && effects.throws == Term::FALSE,
             expanded: self.expanded.clone(),
             cut_short: self.heap.cut_short,

@@ -1,5 +1,6 @@
 //! Decides what callers get to see of a function: its outputs, and its effects on all other memory.
 
+mod allocator;
 mod compact;
 
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use crate::class::{Class, ClassSet};
 use crate::heap::memory::{Cell, Event, FARTHEST, Span};
 use crate::heap::pointers::Kind;
 use crate::heap::{Arrival, Values};
-use crate::interface::{Effects, Escape, Interface};
+use crate::interface::{Allocator, Effects, Escape, Interface};
 use crate::observe;
 use crate::run::{Executor, Outcome};
 
@@ -32,6 +33,7 @@ pub struct Draft {
     pub outputs: PrimaryMap<OutputId, Output>,
     pub effects: Effects,
     pub exit: GuardId,
+    pub allocator: Option<Allocator>,
     pub budget: Connectors,
     /// The objects that callers can name, but for inputs and globals.
     handed_back: Vec<Term>,
@@ -71,6 +73,7 @@ impl Executor<'_> {
 
     fn describe_exit(&mut self, draft: &mut Draft, returned: &[Term], throws: Term) {
         draft.exit = self.heap.state.guard;
+        draft.allocator = self.as_allocator(returned).filter(|_| throws == Term::FALSE);
         if self.may_stop {
             let exit = self.heap.guards.condition(&mut self.heap.terms, draft.exit);
             let completes = self.on_inputs_alone(exit, true, &mut FxHashMap::default());
@@ -105,7 +108,16 @@ impl Executor<'_> {
             })
             .collect();
         self.export_escapes(draft, &exported);
-        self.emit(observe::Event::Exit { returned: &kept });
+        let (end, point) = (self.heap.state, self.heap.point);
+        let mut exits = self.departures.clone();
+        if !self.heap.limits.allows(Limit::Exits, exits.len()) {
+            exits = vec![(end, point)];
+        }
+        for (state, at) in exits {
+            (self.heap.state, self.heap.point) = (state, Point { order: point.order, ..at });
+            self.emit(observe::Event::Exit { returned: &kept });
+        }
+        (self.heap.state, self.heap.point) = (end, point);
     }
 
     /// A condition that `term` implies (or its negation, if not `truth`), in which only inputs occur.
@@ -359,7 +371,8 @@ impl Executor<'_> {
         // A condition on the inputs alone may be a flag that tells whether to take it over.
         let is_exact =
             when.is_some_and(|when| when != Term::TRUE && !self.heap.terms.traits(when).any(Traits::UNKNOWN));
-        program.captures.borrows(self.heap.id, position)
+        !program.captures.may_keep(self.heap.id, position)
+            && self.heap.terms.bits(base) == self.heap.pointer_bits
             || !is_exact && program.ownership.is_lent(self.heap.id, position)
     }
 
@@ -367,12 +380,14 @@ impl Executor<'_> {
     fn export_escapes(&mut self, draft: &mut Draft, exported: &FxHashSet<Cell>) {
         let mut bases: Vec<Term> = self.heap.objects.by_base.keys().copied().collect();
         bases.sort_unstable();
-        let mut unseen: Vec<Term> = Vec::new();
+        let mut unseen: Vec<(Term, Term)> = Vec::new();
         for &base in &bases {
             let is_visible = self.heap.kind_of(base) == Kind::Input || self.is_nameable(draft, base);
             let holds = self.heap.objects.by_base[&base].holds.iter();
             unseen.extend(
-                holds.filter(|(_, cell)| is_visible && !exported.contains(cell)).map(|(held, _)| *held),
+                holds
+                    .filter(|held| is_visible && !exported.contains(&held.cell))
+                    .map(|held| (held.object, held.when)),
             );
         }
         for step in self.heap.memory.steps.values() {
@@ -381,12 +396,13 @@ impl Executor<'_> {
                 && !exported.contains(&cell)
                 && (self.heap.kind_of(cell.base) == Kind::Input || self.is_nameable(draft, cell.base))
             {
-                unseen.push(cell.base);
+                unseen.push((cell.base, Term::TRUE));
             }
         }
-        unseen.into_iter().for_each(|base| self.heap.escape(base, Term::TRUE));
+        unseen.into_iter().for_each(|(base, when)| self.heap.escape(base, when));
         let mut bases: Vec<Term> = self.heap.objects.by_base.keys().copied().collect();
         bases.sort_unstable();
+        let mut known = FxHashMap::default();
         for base in bases {
             let Some(named) =
                 self.nameable_ancestor(draft, base).filter(|_| self.heap.kind_of(base) != Kind::Opaque)
@@ -397,8 +413,12 @@ impl Executor<'_> {
             let contents = object.contents_escape.filter(|_| object.escapes != Some(Term::TRUE));
             let stays = named != base || self.is_borrowed(base, object.escapes);
             for (when, contents_only) in [(object.escapes, stays), (contents, true)] {
-                let Some(mut when) = when else { continue };
-                if !self.heap.limits.allows(Limit::ReturnsWeight, self.heap.terms.weight(when).into())
+                let Some(when) = when else { continue };
+                let mut when = self.heap.simplify(when, &mut known);
+                // Whether an object is kept decides whether a caller leaks it; less hangs on what it points to.
+                let is_parameter = !contents_only && self.heap.depth_of(base) == 0;
+                if !is_parameter
+                    && !self.heap.limits.allows(Limit::ReturnsWeight, self.heap.terms.weight(when).into())
                     || !self.heap.limits.allows(Limit::ExportedRanges, draft.effects.escapes.len())
                 {
                     when = Term::TRUE;
@@ -435,6 +455,7 @@ impl Draft {
             outputs: PrimaryMap::new(),
             effects,
             exit: GuardId::ENTRY,
+            allocator: None,
             handed_back: Vec::new(),
             dropped,
         }

@@ -1,13 +1,12 @@
-//! Who holds an object. One escapes when code that lf does not follow may keep or free it, and from then on
-//! it is never reported as lost.
+//! Who holds an object. One escapes when code that lf does not follow may keep or free it, and on the paths where
+//! it does it is never reported as lost.
 
-use pdg::{Limit, Node, Slot, Term};
+use pdg::{Limit, Term};
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
-use super::memory::{Cell, RELEASED};
-use super::pointers::Kind;
-use crate::class::Class;
+use super::memory::Cell;
+use super::pointers::{Held, Kind};
 
 impl Heap<'_> {
     /// From here on, writes that lf cannot follow may reach the object.
@@ -37,17 +36,37 @@ impl Heap<'_> {
             }
             let holder_kind = self.kind_of(cell.base);
             let is_opaque = holder_kind != Kind::Stack && self.kind_of(target.base) == Kind::Opaque;
-            let holder = self.object(cell.base);
-            let holder_escaped = holder.escapes.is_some() || holder.contents_escape.is_some();
-            let is_recent = holder.holds.iter().rev().take(32).any(|held| *held == (target.base, cell));
-            if !is_recent && !is_opaque {
-                holder.holds.push((target.base, cell));
+            let when = self.terms.and(when, target.when);
+            let is_indexed = cell.index.is_some() && holder_kind != Kind::Stack;
+            let is_untracked =
+                is_opaque || is_indexed || matches!(holder_kind, Kind::Opaque | Kind::Volatile);
+            if !is_opaque {
+                self.add_held(target.base, cell, when);
             }
-            let is_untracked = matches!(holder_kind, Kind::Opaque | Kind::Volatile) || cell.index.is_some();
-            if holder_escaped || is_untracked || is_opaque {
-                let when = self.terms.and(when, target.when);
+            let holder = self.object(cell.base);
+            let escaped = [holder.escapes, holder.contents_escape].map(|it| it.unwrap_or(Term::FALSE));
+            let escapes = if is_untracked { Term::TRUE } else { self.terms.or(escaped[0], escaped[1]) };
+            if escapes != Term::FALSE {
+                let when = self.terms.and(when, escapes);
                 self.escape_here(target.base, when);
             }
+        }
+    }
+
+    fn add_held(&mut self, object: Term, cell: Cell, condition: Term) {
+        // A trial's stores happen again in the real rounds, and until then only say what may be written.
+        let when = match self.kind_of(object) {
+            _ if self.in_trial => Term::FALSE,
+            Kind::Opaque | Kind::Global => Term::TRUE,
+            _ => self.here_and(condition),
+        };
+        if self.kind_of(object) == Kind::Heap && !self.object(object).held_in.contains(&cell) {
+            self.object(object).held_in.push(cell);
+        }
+        let holds = &mut self.objects.by_base.entry(cell.base).or_default().holds;
+        match holds.iter_mut().rev().take(32).find(|held| (held.object, held.cell) == (object, cell)) {
+            Some(held) => held.when = self.terms.or(held.when, when),
+            None => holds.push(Held { object, cell, when }),
         }
     }
 
@@ -97,98 +116,44 @@ impl Heap<'_> {
         if self.in_trial || when == Term::FALSE {
             return;
         }
-        let mut pending: SmallVec<[_; 8]> = smallvec![(base, itself, when)];
-        while let Some((base, itself, when)) = pending.pop() {
+        let mut pending: SmallVec<[_; 8]> = smallvec![(base, itself, when, 0)];
+        // Around a cycle of objects, the first way to each is the widest.
+        let mut on_the_way: SmallVec<[(Term, bool); 8]> = SmallVec::new();
+        while let Some((base, itself, mut when, depth)) = pending.pop() {
+            on_the_way.truncate(depth);
+            if on_the_way.contains(&(base, itself)) {
+                continue;
+            }
+            on_the_way.push((base, itself));
             let kind = self.kind_of(base);
             let object = self.objects.by_base.entry(base).or_default();
-            // Only an object that can leak, here or in a caller, is worth exact conditions.
             object.escape_count = object.escape_count.saturating_add(1);
-            let is_exact = !matches!(kind, Kind::Opaque | Kind::Global)
-                && self.limits.allows(
-                    Limit::EscapesPerObject,
-                    usize::from(object.escape_count).div_ceil(if kind == Kind::Heap { 4 } else { 1 }),
-                );
+            // Only an object that can leak, here or in a caller, is worth exact conditions.
+            let leads_on = !object.may_be.is_empty() || object.parent.is_some();
+            let share = if kind == Kind::Heap { 8 } else { 1 };
+            let is_exact = (leads_on || !matches!(kind, Kind::Opaque | Kind::Global))
+                && self
+                    .limits
+                    .allows(Limit::EscapesPerObject, usize::from(object.escape_count).div_ceil(share));
+            if !is_exact {
+                when = Term::TRUE;
+            }
             let condition = if itself { &mut object.escapes } else { &mut object.contents_escape };
-            let widened =
-                if is_exact { self.terms.or(condition.unwrap_or(Term::FALSE), when) } else { Term::TRUE };
+            let widened = self.terms.or(condition.unwrap_or(Term::FALSE), when);
             if condition.replace(widened) == Some(widened) {
                 continue;
             }
-            let when = if is_exact { when } else { Term::TRUE };
-            pending.extend(object.holds.iter().map(|(held, _)| (*held, true, when)));
-            pending.extend(object.may_be.iter().map(|other| (*other, itself, when)));
-            pending
-                .extend(object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false, when)));
-        }
-    }
-
-    /// Each object with the cells that its address has been stored in, sorted.
-    pub(crate) fn holders(&self) -> Vec<(Term, Cell)> {
-        let mut holders: Vec<(Term, Cell)> =
-            self.objects.by_base.values().flat_map(|object| object.holds.iter().copied()).collect();
-        holders.sort_unstable_by_key(|(held, cell)| (*held, cell.base, cell.offset, cell.index));
-        holders
-    }
-
-    /// When no pointer to the object is left as the function ends, and whether that is not up to it alone.
-    pub(crate) fn loss_of(
-        &mut self,
-        base: Term,
-        returned: &[Term],
-        holders: &[(Term, Cell)],
-    ) -> (Term, bool) {
-        let object = self.object(base);
-        let (mut kept, mut is_offered) = (object.escapes.unwrap_or(Term::FALSE), object.is_offered);
-        for &value in returned {
-            let is_returned = self.points_to(value, base, None);
-            kept = self.terms.or(kept, is_returned);
-        }
-        let first = holders.partition_point(|(held, _)| *held < base);
-        for &(_, cell) in holders[first..].iter().take_while(|(held, _)| *held == base) {
-            if kept != Term::TRUE && cell.base != base && cell.index.is_none() {
-                let is_held = self.is_held_in(cell, base);
-                kept = self.terms.or(kept, is_held);
-                is_offered |= self.kind_of(cell.base) != Kind::Stack;
+            for held in &object.holds {
+                let when = self.terms.and(when, held.when);
+                pending.extend((when != Term::FALSE).then_some((held.object, true, when, depth + 1)));
+            }
+            pending.extend(object.may_be.iter().map(|other| (*other, itself, when, depth + 1)));
+            pending.extend(
+                object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false, when, depth + 1)),
+            );
+            if itself && kind == Kind::Heap && self.objects.escapes.last() != Some(&(base, self.point)) {
+                self.objects.escapes.push((base, self.point));
             }
         }
-        let (lost, is_given) = (self.terms.not(kept), self.object(base).is_given.unwrap_or(Term::TRUE));
-        (self.terms.and(lost, is_given), is_offered)
-    }
-
-    /// An object that a leaked object holds counts as held, so that only the first of a chain is reported.
-    fn is_held_in(&mut self, cell: Cell, base: Term) -> Term {
-        let kind = self.kind_of(cell.base);
-        if kind == Kind::Stack {
-            return Term::FALSE;
-        }
-        let value = self.load_cell(cell, Class::plain(true));
-        let holds = self.points_to(value, base, Some(cell.base));
-        if kind == Kind::Global {
-            return holds;
-        }
-        let state = self.load_cell(Cell::of(Slot::State(cell.base)), Class::plain(false));
-        // The state of a caller's object is the caller's to judge, where it sees the same store.
-        let freed = if kind == Kind::Heap { self.terms.equals(state, RELEASED) } else { Term::FALSE };
-        let alive = self.terms.not(freed);
-        self.terms.and(holds, alive)
-    }
-
-    /// When `value` may point into the object. Forgotten contents of `holder` may.
-    fn points_to(&mut self, value: Term, base: Term, holder: Option<Term>) -> Term {
-        if !self.may_be_pointer(value) {
-            return if holder.is_some() && self.terms.value_of(value).is_none() {
-                Term::TRUE
-            } else {
-                Term::FALSE
-            };
-        }
-        let mut condition = Term::FALSE;
-        for target in self.all_targets(value) {
-            let is_forgotten = holder.is_some() && matches!(self.terms.node(target.base), Node::Unknown(..));
-            if target.base == base || is_forgotten {
-                condition = self.terms.or(condition, target.when);
-            }
-        }
-        condition
     }
 }

@@ -70,7 +70,7 @@ impl Heap<'_> {
         }
         if cell.index.is_some() && class.pointer && self.terms.traits(value).any(Traits::UNKNOWN) {
             // Which elements a loop goes on to free is more than one general round can tell.
-            self.escape_contents(cell.base, Term::TRUE);
+            self.escape_contents_here(cell.base, Term::TRUE);
         }
         value
     }

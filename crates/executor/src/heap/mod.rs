@@ -7,6 +7,7 @@
 mod escape;
 mod initial;
 mod load;
+pub mod loss;
 pub mod memory;
 mod origins;
 pub mod pointers;

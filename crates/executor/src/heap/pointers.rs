@@ -49,6 +49,15 @@ pub enum Kind {
     Opaque,
 }
 
+/// An object whose address has been stored in a cell of another.
+#[derive(Clone, Copy)]
+pub struct Held {
+    pub object: Term,
+    pub cell: Cell,
+    /// The paths on which it is stored.
+    pub when: Term,
+}
+
 #[derive(Clone, Default)]
 pub struct Object {
     pub kind: Kind,
@@ -59,8 +68,9 @@ pub struct Object {
     pub depth: u8,
     /// Objects that this opaque one may really be.
     pub may_be: Vec<Term>,
-    /// Objects whose address has been stored in it, each with the cell.
-    pub holds: Vec<(Term, Cell)>,
+    pub holds: Vec<Held>,
+    /// For a heap object, the cells that it has been stored in.
+    pub held_in: Vec<Cell>,
     /// For a stack or heap object, the version from which other code can reach it.
     pub exposed_at: Option<Version>,
     /// When code that lf does not follow may keep or free it, and when what it points to.
@@ -69,8 +79,7 @@ pub struct Object {
     pub escape_count: u8,
     /// For a callee's allocation, when the callee gives a pointer to it.
     pub is_given: Option<Term>,
-    /// A callee keeps it on some of its paths only.
-    pub is_offered: bool,
+
     pub made_in_loop: bool,
 }
 
@@ -79,6 +88,8 @@ pub struct Objects {
     pub by_base: FxHashMap<Term, Object>,
     /// The heap objects, as they were made.
     pub heap: Vec<Term>,
+    /// Where they escape.
+    pub escapes: Vec<(Term, pdg::Point)>,
     targets: FxHashMap<Term, Rc<[Target]>>,
     made: u32,
     /// One of the heap objects is named by an integer.

@@ -126,7 +126,7 @@ impl Heap<'_> {
             forgetting.below.push(base);
             let Some(object) = self.objects.by_base.get(&base) else { continue };
             // Of other objects little is known that could mislead.
-            let held = object.holds.iter().map(|(held, _)| *held).chain(object.may_be.iter().copied());
+            let held = object.holds.iter().map(|held| held.object).chain(object.may_be.iter().copied());
             for held in held.filter(|held| self.kind_of(*held) != Kind::Opaque) {
                 if !forgetting.below.contains(&held) && !pending.contains(&held) {
                     forgetting.spans.push(Span::onward(held, -FARTHEST));

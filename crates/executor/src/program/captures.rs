@@ -8,6 +8,7 @@ use pdg::FunctionId;
 use rayon::prelude::*;
 
 use super::call_graph::CallGraph;
+use super::indirect::Targets;
 use super::symbols::{Code, Symbols};
 
 /// A bit for each of the first parameters; the later ones count as captured.
@@ -35,14 +36,25 @@ struct Own {
 type Passes = SecondaryMap<FunctionId, Vec<(FunctionId, Parameters, usize)>>;
 
 impl Captures {
-    pub fn new(symbols: &Symbols, calls: &CallGraph) -> Captures {
+    pub fn new(symbols: &Symbols, calls: &CallGraph, indirect: &Targets) -> Captures {
         let own: Vec<Own> = (calls.order.par_iter())
             .map(|&function| {
-                symbols.code(function).map(|code| own_captures(symbols, code)).unwrap_or_default()
+                symbols
+                    .code(function)
+                    .map(|code| own_captures(symbols, code, |call| indirect.all(function, call)))
+                    .unwrap_or_default()
             })
             .collect();
         let (mut possible, mut plain) = (SecondaryMap::new(), SecondaryMap::new());
         let mut passes = Passes::new();
+        for (id, function) in symbols.functions.iter().filter(|(_, function)| function.body.is_none()) {
+            let kept = |model: &models::Model| {
+                (0..Parameters::BITS).map(|n| Parameters::from(keeps(model, n as usize)) << n).sum()
+            };
+            plain[id] = function.model.map_or(0, kept);
+            possible[id] =
+                if function.model.is_none_or(|model| model.opaque) { Parameters::MAX } else { plain[id] };
+        }
         for (&caller, own) in calls.order.iter().zip(&own) {
             possible[caller] = own.plainly_kept | own.lost_sight_of | own.returned;
             plain[caller] = own.plainly_kept;
@@ -50,8 +62,9 @@ impl Captures {
                 passes[callee].push((caller, parameters, position))
             });
         }
-        spread_to_callers(&mut possible, &passes, &calls.order);
-        spread_to_callers(&mut plain, &passes, &calls.order);
+        let all: Vec<FunctionId> = symbols.functions.keys().collect();
+        spread_to_callers(&mut possible, &passes, &all);
+        spread_to_callers(&mut plain, &passes, &all);
         let mut borrowed = SecondaryMap::new();
         for (&function, own) in calls.order.iter().zip(&own) {
             let declared =
@@ -65,10 +78,6 @@ impl Captures {
 
     pub fn may_keep(&self, function: FunctionId, position: usize) -> bool {
         contains(self.possible[function] & !self.borrowed[function], position)
-    }
-
-    pub fn borrows(&self, function: FunctionId, position: usize) -> bool {
-        !contains(!self.borrowed[function], position)
     }
 }
 
@@ -88,24 +97,33 @@ fn spread_to_callers(kept: &mut SecondaryMap<FunctionId, Parameters>, passes: &P
     }
 }
 
-fn own_captures(symbols: &Symbols, code: Code) -> Own {
+fn own_captures<'t>(
+    symbols: &Symbols,
+    code: Code,
+    targets: impl Fn(ValueId) -> Option<&'t [FunctionId]>,
+) -> Own {
     let derived = derivations(symbols, code);
     let of = |value: ValueId| derived[value.index()];
     let mut own = Own { returned: code.returned().fold(0, |all, value| all | of(value)), ..Own::default() };
-    for (_, op) in code.ops() {
+    for (id, op) in code.ops() {
         match *op {
+            // An address that is kept as an integer may be kept as well as any.
+            Op::Resize(pointer) if !code.is_pointer(id) && !is_only_measured(code, id) => {
+                own.lost_sight_of |= of(pointer)
+            }
             Op::Store { address, value } if is_variable(code, address) => own.lost_sight_of |= of(value),
             Op::Store { value, .. } => own.plainly_kept |= of(value),
             Op::Call(ref call) => {
-                let callee = code.usual_callee(call).map(|callee| (callee, &symbols.functions[callee]));
+                let usual = code.usual_callee(call);
+                let callees = if usual.is_some() { Some(usual.as_slice()) } else { targets(id) };
                 for (position, parameters) in
                     call.arguments.iter().map(|it| of(*it)).enumerate().filter(|(_, it)| *it != 0)
                 {
-                    match callee.map(|(id, callee)| (id, callee.body, callee.model)) {
-                        Some((callee, Some(_), _)) => own.passed.push((parameters, callee, position)),
-                        Some((_, _, Some(model))) if keeps(model, position) => own.plainly_kept |= parameters,
-                        Some((_, _, Some(model))) if !model.opaque => {}
-                        _ => own.lost_sight_of |= parameters,
+                    match callees {
+                        Some(callees) => {
+                            own.passed.extend(callees.iter().map(|callee| (parameters, *callee, position)))
+                        }
+                        None => own.lost_sight_of |= parameters,
                     }
                 }
             }
@@ -113,6 +131,17 @@ fn own_captures(symbols: &Symbols, code: Code) -> Own {
         }
     }
     own
+}
+
+/// Whether the integer is only subtracted or compared, by the few instructions after it.
+fn is_only_measured(code: Code, integer: ValueId) -> bool {
+    let is_measure = |op: &Op| match *op {
+        Op::Binary(ir::BinaryOp::Sub, left, right) | Op::Compare(_, left, right) => {
+            left == integer || right == integer
+        }
+        _ => false,
+    };
+    code.ops().skip(integer.index()).take(8).any(|(_, op)| is_measure(op))
 }
 
 /// A local that is no struct: one of those is often filled in and then copied into a table.

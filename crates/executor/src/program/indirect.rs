@@ -28,7 +28,11 @@ pub struct Candidates {
     pub open: bool,
 }
 
-pub struct Targets(FxHashMap<(FunctionId, ValueId), Candidates>);
+pub struct Targets {
+    by_call: FxHashMap<(FunctionId, ValueId), Candidates>,
+    /// The most targets of one call that are followed one by one.
+    followed: usize,
+}
 
 impl Targets {
     pub fn new(symbols: &Symbols, limits: &pdg::Limits) -> Targets {
@@ -61,11 +65,20 @@ impl Targets {
                 })
             })
         };
-        Targets(functions.par_iter().flat_map_iter(resolve_all).collect())
+        Targets {
+            by_call: functions.par_iter().flat_map_iter(resolve_all).collect(),
+            followed: limits[Limit::CallTargets],
+        }
     }
 
+    /// The targets, if they are few enough to follow.
     pub fn of(&self, function: FunctionId, call: ValueId) -> Option<&Candidates> {
-        self.0.get(&(function, call))
+        self.by_call.get(&(function, call)).filter(|found| found.functions.len() <= self.followed)
+    }
+
+    /// The targets, however many, if there can be no other.
+    pub fn all(&self, function: FunctionId, call: ValueId) -> Option<&[FunctionId]> {
+        self.by_call.get(&(function, call)).filter(|found| !found.open).map(|found| &found.functions[..])
     }
 }
 
@@ -120,7 +133,7 @@ fn for_each_holder(code: Code, function: FunctionId, value: ValueId, mut visit: 
     });
 }
 
-/// `None` if there is no target, or too many.
+/// `None` if there is no target, or too many places to look for them.
 fn resolve(
     symbols: &Symbols,
     limits: &pdg::Limits,
@@ -131,6 +144,7 @@ fn resolve(
     // A global that holds a function is a hook, and whatever replaces its default does the same job.
     let is_hook = pending.iter().all(|holder| matches!(holder, Holder::Global(_)));
     let mut seen = FxHashSet::default();
+    let mut searched = 0;
     let mut candidates = Candidates::default();
     while let Some(holder) = pending.pop() {
         if !seen.insert(holder) {
@@ -145,17 +159,17 @@ fn resolve(
                 }
             }
             _ => {
+                searched += 1;
                 let first = assignments.partition_point(|(to, _)| *to < holder);
                 let sources = assignments[first..].iter().take_while(|(to, _)| *to == holder);
-                pending.extend(sources.take(limits[Limit::CallTargetSearch] + 1).map(|(_, from)| *from));
+                pending.extend(sources.map(|(_, from)| *from));
             }
         }
-        if !limits.allows(Limit::CallTargets, candidates.functions.len())
-            || !limits.allows(Limit::CallTargetSearch, seen.len())
-        {
+        if !limits.allows(Limit::CallTargetSearch, searched) {
             return None;
         }
     }
     candidates.functions.sort_unstable();
+    limits.allows(Limit::CallTargets, candidates.functions.len());
     (!candidates.functions.is_empty()).then_some(candidates)
 }

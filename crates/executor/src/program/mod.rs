@@ -39,7 +39,7 @@ impl<'p> Program<'p> {
             || call_graph::CallGraph::new(&symbols, &indirect, settings, &limits),
             || ownership::Ownership::new(&symbols),
         );
-        let captures = captures::Captures::new(&symbols, &calls);
+        let captures = captures::Captures::new(&symbols, &calls, &indirect);
         let (effects, globals) = rayon::join(
             || effects::Effects::new(&symbols, &calls, &captures),
             || globals::Globals::new(&symbols, &calls),

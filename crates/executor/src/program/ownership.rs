@@ -13,6 +13,8 @@ const WRAPPER_DEPTH: usize = 2;
 /// How many of the frees that follow a call are matched with its arguments.
 const RECENT_FREES: usize = 8;
 
+const COUNTED_ARGUMENTS: usize = 6;
+
 /// How callers treat a function.
 #[derive(Clone, Copy, Default)]
 struct Treatment {
@@ -23,6 +25,9 @@ struct Treatment {
     gives_struct: bool,
     /// A bit for each argument that a caller frees right after the call, whatever it returned.
     lent: u32,
+    calls: u32,
+    /// For each of the first arguments, the calls that pass the address of a local, which nobody can free.
+    unowned: [u32; COUNTED_ARGUMENTS],
 }
 
 pub struct Ownership(SecondaryMap<FunctionId, Treatment>);
@@ -47,6 +52,8 @@ impl Ownership {
         for (callee, call) in calls.into_iter().flatten() {
             let sum = &mut all[callee];
             (sum.freed, sum.dropped) = (sum.freed + call.freed, sum.dropped + call.dropped);
+            sum.calls += 1;
+            sum.unowned.iter_mut().zip(call.unowned).for_each(|(sum, call)| *sum += call);
             (sum.gives_struct, sum.lent) = (sum.gives_struct | call.gives_struct, sum.lent | call.lent);
         }
         Ownership(all)
@@ -59,7 +66,9 @@ impl Ownership {
     }
 
     pub fn is_lent(&self, function: FunctionId, position: usize) -> bool {
-        position < 32 && self.0[function].lent >> position & 1 == 1
+        let Treatment { lent, calls, unowned, .. } = self.0[function];
+        position < 32 && lent >> position & 1 == 1
+            || unowned.get(position).is_some_and(|unowned| *unowned >= (calls / 3).max(3))
     }
 }
 
@@ -114,7 +123,12 @@ fn treatments(code: Code, frees: &[u32]) -> Vec<(FunctionId, Treatment)> {
             let lent = call.arguments.iter().zip(0..32).filter(|(it, _)| freed_later.contains(it));
             let lent = lent.map(|(_, n)| 1 << n).sum();
             let result = if code.is_pointer(id) { results[id.index()] } else { Treatment::default() };
-            calls.extend(code.direct_callee(call).map(|callee| (callee, Treatment { lent, ..result })));
+            let is_local =
+                |argument: &ValueId| matches!(code.op(code.body.root_pointer(*argument)), Op::Local { .. });
+            let unowned = std::array::from_fn(|n| u32::from(call.arguments.get(n).is_some_and(is_local)));
+            calls.extend(
+                code.direct_callee(call).map(|callee| (callee, Treatment { lent, unowned, ..result })),
+            );
             freed_later.extend(freed_arguments(code, op, frees));
             freed_later.drain(..freed_later.len().saturating_sub(RECENT_FREES));
         }

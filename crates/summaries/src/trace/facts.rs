@@ -1,11 +1,12 @@
 //! What a path shows, for the ranking rules to ask.
 
 use checks::{Evidence, Facts, Precedent, Ruling};
-use pdg::{FrameId, Guard, GuardKind, MarkKind, Node, Point, Port, Traits};
+use pdg::{Callers, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Point, Port, Traits};
 
 use super::{Moment, Story};
 use crate::context::ContextId;
 use crate::summary::Head;
+use rustc_hash::FxHashSet;
 
 impl<'e> Story<'_, 'e> {
     /// Whether the fault's own condition depends on inputs that callers may settle.
@@ -33,7 +34,7 @@ impl<'e> Story<'_, 'e> {
                 && self.place(sink).line > 0,
             follows_related_call: self.follows_related_call(),
             is_asked_for: self.is_asked_for(),
-            is_offered: self.sink.1.is_offered || self.passes_callee(),
+            is_offered: self.sink.1.is_offered,
             checks_flag: self.checks_flag(),
             is_end_of_list: self.is_end_of_list(),
             rests_on_defence: reliance.rests_on_defence,
@@ -50,12 +51,27 @@ impl<'e> Story<'_, 'e> {
             returned_by: self.returned_by(),
             is_returned_literal: self.source.1.kind == MarkKind::Null && self.exits.len() <= 2,
         };
-        tracing::trace!(?evidence, hopeful, sink = ?self.place(self.in_user_code(sink)), "ranked");
-        self.query.engine.definition.rank(&Facts::new(evidence))
+        let mut facts = Facts::new(evidence);
+        (facts.flow_origins, facts.reach_origins) = (reliance.flow_origins, reliance.reach_origins);
+        facts.needs_failed_allocation = reliance.needs_failed_allocation;
+        facts.may_be_released = self.may_be_released();
+        facts.comes_from_maker =
+            self.giver().is_some_and(|callee| self.query.engine.pdg.functions[callee].makes_result);
+        (facts.tests_result, facts.tests_outside_argument) = self.tested_pointer();
+        facts.is_passed_literal = self.source.1.kind == MarkKind::Null
+            && is_own(source)
+            && self.body(source).call_at(source.1.at).is_some();
+        tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
+        self.query.engine.definition.rank(&facts)
     }
 
     /// The callee whose result the value is, when it gets to the reporting function.
     fn returned_by(&self) -> Option<Precedent<'e>> {
+        let function = &self.query.engine.pdg.functions[self.giver()?];
+        Some(Precedent { name: function.name, habit: function.result_habit })
+    }
+
+    fn giver(&self) -> Option<FunctionId> {
         let pdg = self.query.engine.pdg;
         let graph = self.query.graph(ContextId::FIRST);
         let (point, _) = self.legs[0].summary.head.place(graph)?;
@@ -63,7 +79,7 @@ impl<'e> Story<'_, 'e> {
             graph.stack(self.legs[0].tail.point(graph)).map(|point| point.frame).collect();
         // A callee that is expanded gives no actual output, but its frame tells.
         let expanded = graph.stack(point).take_while(|point| !sink_frames.contains(&point.frame)).last();
-        let function = match (expanded, self.legs[0].summary.head) {
+        let id = match (expanded, self.legs[0].summary.head) {
             (Some(_), _) if matches!(self.source.1.kind, MarkKind::Zeroed | MarkKind::Initial) => {
                 return None;
             }
@@ -77,20 +93,59 @@ impl<'e> Story<'_, 'e> {
                 _ => None,
             })?,
         };
-        let function = &pdg.functions[function];
+        let function = &pdg.functions[id];
         let returns_pointer = function.body?.code.blocks.values().any(|block| match &block.terminator {
             ir::Terminator::Return(values) => values.first().is_some_and(|value| {
                 function.body.is_some_and(|body| body.code.values[*value].ty == ir::Type::Pointer)
             }),
             _ => false,
         });
-        returns_pointer.then_some(Precedent { name: function.name, habit: function.result_habit })
+        returns_pointer.then_some(id)
     }
 
-    /// Whether the value can go through a callee of the reporting function.
-    fn passes_callee(&self) -> bool {
+    /// Whether the state at the sink can be other than the source's, or none.
+    fn may_be_released(&self) -> bool {
         let (terms, origin) = (&self.query.graph(ContextId::FIRST).terms, self.legs[0].summary);
-        origin.reach.iter().any(|term| *term != origin.term && matches!(terms.node(*term), Node::Result(..)))
+        let mut pending = vec![self.legs[0].tail.value(self.query.graph(ContextId::FIRST))];
+        let mut seen = FxHashSet::default();
+        while let Some(state) = pending.pop() {
+            match terms.node(state) {
+                _ if state == origin.term || !seen.insert(state) => {}
+                Node::Select(_, then, otherwise) => pending.extend([then, otherwise]),
+                Node::Constant(_) => {}
+                _ => return true,
+            }
+        }
+        false
+    }
+
+    /// Whether a source that is a test is one of a call's result, and whether of an argument from outside.
+    fn tested_pointer(&self) -> (bool, bool) {
+        let (context, mark) = self.source;
+        let (graph, function) = (self.query.graph(context), self.query.contexts.all[context].function);
+        let function = &self.query.engine.pdg.functions[function];
+        match graph.terms.node(mark.term) {
+            _ if mark.kind != MarkKind::Tested => (false, false),
+            Node::Input(input) => {
+                let is_open = matches!(function.callers, Callers::Root) || function.is_entry_point;
+                (false, is_open && matches!(graph.inputs[input].port, Port::Parameter(_)))
+            }
+            Node::Result(site, output) => (
+                self.query.engine.pdg.graph(graph.sites[site].callee).outputs[output].port == Port::Return(0),
+                false,
+            ),
+            Node::Unknown(..) => {
+                let origin = graph.origin(mark.term).filter(|origin| origin.forgotten_by.is_none());
+                (
+                    origin.is_some_and(|origin| {
+                        self.body((context, origin.point)).call_at(origin.point.at).is_some()
+                    }),
+                    false,
+                )
+            }
+            Node::Select(..) => (graph.terms.traits(mark.term).any(Traits::CHOICE), false),
+            _ => (false, false),
+        }
     }
 
     fn is_end_of_list(&self) -> bool {

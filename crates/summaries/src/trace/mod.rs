@@ -104,7 +104,7 @@ impl<'q, 'e> Story<'q, 'e> {
     /// Where the fault is shown: for a loss, the way out of the function that the path takes.
     fn sink_moment(&mut self) -> Moment {
         let (context, used) = self.sink;
-        if used.kind != UseKind::Loss {
+        if used.kind != UseKind::Loss || used.point.at != At::Entry {
             return self.in_user_code((context, used.point));
         }
         let departures = &self.query.graph(context).departures;
