@@ -26,12 +26,9 @@ pub struct Interface {
     pub is_repeatable: bool,
     /// It compares an input with a constant string, so a literal settles something.
     pub compares_constants: bool,
-<<<<<<< HEAD
     /// The tables of libraries that it writes, such as the environment.
     pub written_tables: Vec<Box<str>>,
-=======
     pub allocator: Option<Allocator>,
->>>>>>> 4c66ccd (Tie escapes to their path, judge each exit by itself, and see through wrappers)
     /// The callees whose bodies are expanded in it.
     pub expanded: Vec<FunctionId>,
     pub cut_short: Option<&'static str>,
