@@ -28,7 +28,7 @@ impl Executor<'_> {
         let before = self.heap.state;
         // The callee may free what it is given before it jumps.
         self.hand_over(call);
-        self.departures.push((self.heap.state.guard, self.heap.point));
+        self.departures.push((self.heap.state, self.heap.point));
         self.emit(Event::Exit { returned: &[] });
         self.heap.state = before;
     }
