@@ -77,6 +77,8 @@ pub struct Origins {
     pub forgotten: bool,
     /// A variable in a later round of a loop.
     pub later_round: bool,
+    /// How far a loop has counted.
+    pub counter: bool,
     /// The result of a callee that is not expanded.
     pub unexpanded: bool,
     /// That a call through a pointer goes to one function, of those that it may.
@@ -85,7 +87,7 @@ pub struct Origins {
 
 impl Origins {
     pub(crate) fn any(self) -> bool {
-        self != Origins::default()
+        self.forgotten || self.later_round || self.unexpanded || self.guessed_target
     }
 }
 
@@ -109,6 +111,10 @@ pub struct Facts<'a> {
     pub tests_outside_argument: bool,
     /// The null is a constant argument of the reporting function's call.
     pub is_passed_literal: bool,
+    /// No unknown value is needed to get to the source either.
+    pub is_source_reached: bool,
+    /// Whether the object is kept depends on how a search ends.
+    pub is_offered_to_search: bool,
 }
 
 impl<'a> Facts<'a> {
@@ -125,6 +131,8 @@ impl<'a> Facts<'a> {
             tests_result: false,
             tests_outside_argument: false,
             is_passed_literal: false,
+            is_source_reached: true,
+            is_offered_to_search: false,
         }
     }
 

@@ -85,6 +85,13 @@ pub(crate) const DECIDED: RankingRule =
         path.assumptions() == 0
     });
 
+pub(crate) const ONE_ASSUMPTION: RankingRule = RankingRule::new(
+    "one-assumption",
+    Low,
+    "It needs one value that lf does not know, and nothing shows that the value can be so.",
+    |path| path.flow.total() + path.shared <= 1 && path.reach.total() <= 1,
+);
+
 /// The last rule of every check.
 const UNKNOWN_STATE: RankingRule =
-    RankingRule::new("unknown-state", Low, "Nothing shows that what it assumes can happen.", |_| true);
+    RankingRule::unreported("unknown-state", "Nothing shows that what it assumes can happen.", |_| true);

@@ -92,6 +92,8 @@ impl Traits {
     pub const MARK: Traits = Traits(8);
     /// An `Object`, `Result` or `Inner`, which mean nothing outside their function.
     pub const LOCAL: Traits = Traits(16);
+    /// A value of a later round of a loop.
+    pub const LOOP: Traits = Traits(64);
     /// A `Select` with a constant or an address among its arms; not inherited by other operators.
     pub(crate) const DECIDABLE_ARM: Traits = Traits(32);
 
@@ -243,6 +245,7 @@ impl Terms {
         let mut traits = match node {
             Node::Input(_) => Traits::INPUT,
             Node::Unknown(Cause::Choice | Cause::Failure, _) => Traits::CHOICE,
+            Node::Unknown(Cause::Loop | Cause::Counter, _) => Traits::UNKNOWN | Traits::LOOP,
             Node::Unknown(..) | Node::Opaque(..) => Traits::UNKNOWN,
             Node::Object(_) => Traits::LOCAL,
             Node::Mark(..) => Traits::MARK,

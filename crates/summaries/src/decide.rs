@@ -1,7 +1,7 @@
 //! Decides whether one path is feasible. Callees stay free variables until the answer rests on them: an
 //! unsatisfiable answer is final, and a satisfiable one is refined.
 
-use pdg::{Limit, Term, UseId};
+use pdg::{Limit, Term, Terms, UseId};
 use rustc_hash::FxHashSet;
 use solver::{Answer, Solver, Witness};
 
@@ -43,6 +43,8 @@ pub struct Verdict {
     pub subject: Justification,
     pub flow: Justification,
     pub reach: Justification,
+    /// The guards before the source need no unknown value.
+    pub is_given_known: bool,
     /// What the guards before the source need.
     given: FxHashSet<Term>,
 }
@@ -101,10 +103,15 @@ impl<'e> Worker<'e, '_> {
                 Answer::Sat(witness) => witness,
                 Answer::Unknown => break,
             };
-            let witness = query.avoid_aliases(witness, &mut condition, |terms, conjuncts| {
+            let mut solve_again = |terms: &Terms, conjuncts: &[Term]| {
                 self.spent += look.eager_terms(&self.engine.pdg.limits);
                 solve(self.solver, terms, conjuncts)
-            });
+            };
+            let witness = query.prefer_failure(witness, &mut condition, &mut solve_again);
+            let mut witness = query.avoid_aliases(witness, &mut condition, &mut solve_again);
+            if look == Look::Thorough {
+                witness = query.make_plausible(witness, &mut condition, &mut solve_again)?;
+            }
             let justifier =
                 Justifier { terms: query.terms(), witness: &witness, branches: query.own_branches() };
             let subject = justifier.justify(&Justification::default(), &condition.subject);
@@ -140,7 +147,18 @@ impl<'e> Worker<'e, '_> {
                 if is_test && subject.variables.iter().all(|need| query.is_free_choice(need.variable)) {
                     return None;
                 }
-                return Some(Verdict { witness: Some(witness), subject, flow, reach, given: given.needed });
+                let is_given_known = given
+                    .variables
+                    .iter()
+                    .all(|need| query.is_free_choice(need.variable) || query.is_failure(need.variable));
+                return Some(Verdict {
+                    witness: Some(witness),
+                    subject,
+                    flow,
+                    reach,
+                    is_given_known,
+                    given: given.needed,
+                });
             }
         }
         let none = Justification::default;
@@ -150,6 +168,7 @@ impl<'e> Worker<'e, '_> {
             flow: none(),
             reach: none(),
             given: FxHashSet::default(),
+            is_given_known: false,
         })
     }
 }

@@ -13,6 +13,7 @@ mod flow_condition;
 mod justify;
 mod look;
 mod path_condition;
+mod plausible;
 mod query;
 mod refine;
 mod released;

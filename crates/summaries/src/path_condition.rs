@@ -1,6 +1,6 @@
 //! The condition under which one path is taken.
 
-use pdg::{FrameId, GuardId, GuardKind, Limit, Term, UseKind};
+use pdg::{Cause, FrameId, GuardId, GuardKind, Limit, Node, Term, UseKind};
 
 use crate::collect::is_tested;
 use crate::context::ContextId;
@@ -23,6 +23,8 @@ pub struct Condition {
     pub wayside: Vec<Term>,
     /// For a callee to give the value, where that is no reason for doubt.
     pub premise: Vec<Term>,
+    /// That each allocation fails in the callee that gives a null.
+    pub failures: Vec<Term>,
 }
 
 impl Condition {
@@ -127,7 +129,17 @@ impl<'e> Query<'_, 'e> {
         {
             // Why a callee allocates is no part of why its caller loses the memory.
             let is_premise = self.engine.flow.sinks == [UseKind::Loss];
+            let first = self.terms().count();
             let emits = self.emits(top, site, output);
+            if self.engine.flow.carries_null() {
+                let is_success = |(term, node): (Term, Node)| {
+                    (matches!(node, Node::Unknown(Cause::Failure, _)) && self.terms().bits(term) == 1)
+                        .then_some(term)
+                };
+                let successes: Vec<Term> = self.terms().iter().skip(first).filter_map(is_success).collect();
+                condition.failures =
+                    successes.into_iter().map(|success| self.scratch.terms.not(success)).collect();
+            }
             if is_premise { &mut condition.premise } else { &mut condition.flow }.push(emits);
         }
         condition

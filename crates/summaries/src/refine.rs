@@ -9,6 +9,7 @@ use crate::context::ContextId;
 use crate::decide::Leg;
 use crate::justify::{Justification, Justifier, Need, is_zero_test};
 use crate::path_condition::Condition;
+use crate::plausible::broken_rules;
 use crate::query::{Placeholder, Query};
 
 impl Query<'_, '_> {
@@ -44,6 +45,50 @@ impl Query<'_, '_> {
             }
         }
         witness
+    }
+
+    /// A callee may give null for several reasons, of which a failed allocation is the one that can always happen.
+    pub fn prefer_failure(
+        &mut self,
+        witness: Witness,
+        condition: &mut Condition,
+        mut solve: impl FnMut(&Terms, &[Term]) -> Answer,
+    ) -> Witness {
+        if condition.failures.iter().all(|fails| witness.value(self.terms(), *fails) == 1) {
+            return witness;
+        }
+        match solve(self.terms(), &[&condition.conjuncts()[..], &condition.failures].concat()) {
+            Answer::Sat(other) => {
+                condition.wayside.append(&mut condition.failures);
+                other
+            }
+            Answer::Unsat | Answer::Unknown => witness,
+        }
+    }
+
+    /// A witness without undefined or absurd arithmetic; `None` if the path needs some.
+    pub fn make_plausible(
+        &mut self,
+        mut witness: Witness,
+        condition: &mut Condition,
+        mut solve: impl FnMut(&Terms, &[Term]) -> Answer,
+    ) -> Option<Witness> {
+        for retry in 1.. {
+            let justifier =
+                Justifier { terms: self.terms(), witness: &witness, branches: FxHashSet::default() };
+            let needs = justifier.justify(&Justification::default(), &condition.conjuncts()).variables;
+            let rules = broken_rules(&mut self.scratch.terms, &witness, needs.iter().map(|need| need.test));
+            if rules.is_empty() || !self.limits().allows(Limit::ArithmeticRetries, retry) {
+                break;
+            }
+            condition.wayside.extend(rules);
+            match solve(self.terms(), &condition.conjuncts()) {
+                Answer::Sat(other) => witness = other,
+                Answer::Unsat => return None,
+                Answer::Unknown => break,
+            }
+        }
+        Some(witness)
     }
 
     pub fn add_non_null_facts(
@@ -177,6 +222,10 @@ impl Query<'_, '_> {
             }
         }
         survived.len() + defended.len() > before
+    }
+
+    pub fn is_failure(&self, variable: Term) -> bool {
+        matches!(self.terms().node(variable), Node::Unknown(Cause::Failure, _))
     }
 
     pub fn is_free_choice(&self, variable: Term) -> bool {

@@ -107,6 +107,7 @@ impl Query<'_, '_> {
             }
             reliance.is_approximate |= is_flow && (cause == Cause::Budget || is_flow_unexpanded);
             reliance.rests_on_counter |= cause == Cause::Counter;
+            reliance.flow_origins.counter |= is_flow && cause == Cause::Counter;
             let is_free = matches!(cause, Cause::Choice | Cause::Failure | Cause::Counter)
                 && matches!(placeholder, None | Some(Placeholder::Input(_)));
             // That an input is not null is the ordinary case.

@@ -5,7 +5,7 @@ use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
 use crate::Facts;
-use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, OVER_BUDGET, RankingRule};
+use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule};
 use crate::{Check, Definition, Sink, Source, released};
 
 pub static DEFINITION: Definition = Definition { blames_call: true, ..Definition::new(&CHECK, RULES) };
@@ -37,7 +37,8 @@ static CHECK: Check = Check {
     sink_step: Sink::null_step,
 };
 
-const FEW_TRUSTING: u32 = 8;
+/// From this many callers on, it means something that all of them test a result.
+const UNANIMOUS: u32 = 3;
 
 fn message(source: &Source, sink: &Sink) -> String {
     let pointer = sink
@@ -49,27 +50,63 @@ fn message(source: &Source, sink: &Sink) -> String {
 }
 
 const RULES: &[RankingRule] = &[
-    RankingRule::new(
+    RankingRule::unreported(
         "tested-by-macro",
-        Low,
         "A macro tests the pointer, which says little about this use of the macro.",
-        |path| is_own_test(path) && path.is_within_macro,
+        |path| is_test(path) && path.is_within_macro,
     ),
     RankingRule::new(
         "search-finds-nothing",
         Low,
         "The pointer is null only if a search finds nothing, and nothing shows that it can.",
-        |path| is_own_test(path) && path.is_end_of_list,
+        |path| is_own_test(path) && path.is_end_of_list && path.assumptions() == 0,
     ),
     OVER_BUDGET,
     NEEDS_NULL_ARGUMENT,
-    COUNTED_LOOP,
+    RankingRule::new(
+        "result-tested-then-used",
+        Medium,
+        "The function's own test shows that it expects the call to give null.",
+        |path| is_own_test(path) && path.tests_result && path.assumptions() == 0,
+    ),
+    RankingRule::new(
+        "argument-tested-then-used",
+        Medium,
+        "The function's own test shows that its callers may pass null.",
+        |path| is_own_test(path) && path.tests_outside_argument && path.assumptions() == 0,
+    ),
     RankingRule::new(
         "tested-then-used",
-        High,
-        "The function's own test shows that the pointer can be null.",
-        |path| is_own_test(path) && path.assumptions() == 0,
+        Low,
+        "A test allows for null, but may only be defensive: nothing shows where a null comes from.",
+        |path| is_test(path) && path.assumptions() == 0,
     ),
+    RankingRule::new(
+        "guarded-by-flag",
+        Low,
+        "The function tests a flag that the callee may set when it returns null.",
+        |path| is_result(path) && path.checks_flag && path.assumptions() > 0,
+    ),
+    RankingRule::new(
+        "failed-allocation",
+        High,
+        "The pointer is null if an allocation fails, and no test rules that out.",
+        |path| {
+            let is_way_clear = path.sink_is_own && !path.reach_origins.any() || path.reach.total() == 0;
+            path.needs_failed_allocation
+                && !is_test(path)
+                && (is_result(path) && is_way_clear || path.assumptions() == 0)
+        },
+    ),
+    RankingRule::new(
+        "absent-on-this-path",
+        Low,
+        "The callee gives null under conditions that this path has, if the program can be in that state.",
+        |path| {
+            is_result(path) && path.assumptions() == 0 && !path.is_source_reached && !path.comes_from_maker
+        },
+    ),
+    COUNTED_LOOP,
     DECIDED,
     RankingRule::new(
         "guarded-by-related-call",
@@ -78,27 +115,25 @@ const RULES: &[RankingRule] = &[
         |path| is_result(path) && path.follows_related_call,
     ),
     RankingRule::new(
-        "guarded-by-flag",
-        Low,
-        "The function tests a flag that the callee may set when it returns null.",
-        |path| is_result(path) && path.checks_flag,
+        "failed-construction",
+        Medium,
+        "The callee gives null when it cannot make the object, and nothing tests for that.",
+        |path| {
+            let (tested, trusted) = votes(path);
+            is_result(path) && (path.needs_failed_allocation || path.comes_from_maker && tested > trusted)
+        },
     ),
     RankingRule::new(
-        "only-caller",
+        "all-others-test",
         Medium,
-        "The callee can return null, and no other caller relies on its result.",
-        |path| is_result(path) && votes(path) == (0, 0) && path.is_used_here && path.is_returned_literal,
+        "The callee can return null, and all its other callers test for that.",
+        |path| is_result(path) && path.is_used_here && matches!(votes(path), (UNANIMOUS.., 0)),
     ),
     RankingRule::new(
         "others-test",
-        Medium,
-        "The callee can return null, and its other callers test for that.",
-        |path| {
-            let (tested, trusted) = votes(path);
-            // Where the result is passed on, or many callers trust it, an invariant is the likelier reason.
-            let odds = if path.is_used_here && trusted <= FEW_TRUSTING { 2 } else { 8 };
-            is_result(path) && tested > odds * trusted && (tested >= 2 || path.is_used_here)
-        },
+        Low,
+        "Most other callers test the result, but a null that means absent may not happen here.",
+        |path| is_result(path) && votes(path).0 >= 2 * votes(path).1,
     ),
     RankingRule::new(
         "null-on-this-path",
@@ -109,10 +144,21 @@ const RULES: &[RankingRule] = &[
             is_local && path.flow.total() + path.shared == 0 && path.reach.total() <= 1
         },
     ),
+    RankingRule::new(
+        "null-argument",
+        Low,
+        "The call passes null, and the callee uses it in a state that lf cannot confirm.",
+        |path| path.is_passed_literal && path.flow.total() == 0,
+    ),
+    ONE_ASSUMPTION,
 ];
 
+fn is_test(path: &Facts) -> bool {
+    path.source == MarkKind::Tested
+}
+
 fn is_own_test(path: &Facts) -> bool {
-    path.source == MarkKind::Tested && path.source_is_own
+    is_test(path) && path.source_is_own
 }
 
 /// A callee returns the null. What another tests on the way to the sink may well imply that it does not.

@@ -1,6 +1,6 @@
 //! The result of a library call that may fail is used without a test.
 
-use findings::Confidence::Medium;
+use findings::Confidence::{Low, Medium};
 use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
@@ -41,6 +41,18 @@ const RULES: &[RankingRule] = &[
     NEEDS_NULL_ARGUMENT,
     COUNTED_LOOP,
     DECIDED,
+    RankingRule::new(
+        "guarded-by-flag",
+        Low,
+        "The function tests a flag that may be set when the call fails.",
+        |path| path.checks_flag && !path.source_is_own,
+    ),
+    RankingRule::new(
+        "failure-kept-in-memory",
+        Low,
+        "The null gets there through state that lf cannot confirm.",
+        |path| path.flow_origins.any() || path.reach_origins.any() && !path.sink_is_own,
+    ),
     RankingRule::new(
         "documented-failure",
         Medium,

@@ -2,7 +2,9 @@
 
 use findings::Confidence::{Low, Medium};
 
-use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_ALIAS, NEEDS_NULL_ARGUMENT, OVER_BUDGET, RankingRule};
+use crate::ranking::{
+    COUNTED_LOOP, DECIDED, NEEDS_ALIAS, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule,
+};
 
 pub const LOSS: &[RankingRule] = &[
     OVER_BUDGET,
@@ -36,7 +38,7 @@ pub const LOSS: &[RankingRule] = &[
         "callee-refuses",
         Medium,
         "A callee takes it over only at times, and does not here.",
-        |path| !path.flow_origins.any(),
+        |path| !path.flow_origins.any() && (path.needs_failed_allocation || !path.is_offered_to_search),
     ),
     RankingRule::new(
         "skipped-on-forgotten",
@@ -66,8 +68,9 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
         "later-round",
         Low,
         "Past a loop's first rounds, lf cannot tell one element of an array from another.",
-        |path| path.rests_on_counter,
+        |path| path.rests_on_counter && path.assumptions() == 0 && path.flow_origins.counter,
     ),
+    COUNTED_LOOP,
     DECIDED,
     RankingRule::new(
         "released-on-own-branch",
@@ -76,7 +79,9 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
         |path| {
             path.assumptions_in_callees() == 0
                 && !path.rests_on_loop
+                && !path.flow_origins.counter
                 && (path.flow.own == 0 || path.reach.own == 0)
         },
     ),
+    ONE_ASSUMPTION,
 ];

@@ -27,6 +27,8 @@ pub struct Loop {
     pub size: u32,
     /// It can be entered past its header.
     pub irreducible: bool,
+    /// No edge leaves it.
+    pub is_endless: bool,
     /// It carries a pointer or a flag from round to round, or calls something.
     pub carries_state: bool,
     /// The values that it defines and that code after it uses.
@@ -121,6 +123,13 @@ impl Nest {
                     _ => false,
                 };
             }
+            code.blocks[block].terminator.for_each_successor(|next| {
+                let mut inner = self.loop_of[block.index()];
+                while !self.contains(inner, next) {
+                    self.loops[inner].is_endless = false;
+                    inner = self.loops[inner].parent;
+                }
+            });
             uses.extend(code.blocks[block].terminator.operands().iter().map(|&operand| (operand, block)));
             for (value, user) in uses {
                 let mut inner = defined_in[value.index()];
@@ -207,6 +216,7 @@ impl Loop {
             items: Vec::new(),
             size: 0,
             irreducible: false,
+            is_endless: true,
             carries_state: false,
             live_out: Vec::new(),
             counters: Vec::new(),

@@ -64,6 +64,7 @@ impl Executor<'_> {
             rounds += 1;
         }
         self.heap.loop_depth -= 1;
+        self.may_stop |= shape.is_endless;
         self.merge_live_out(walk, shape, exits);
     }
 

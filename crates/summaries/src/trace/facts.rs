@@ -12,6 +12,7 @@ impl<'e> Story<'_, 'e> {
     /// Whether the fault's own condition depends on inputs that callers may settle.
     pub fn awaits_callers(&self) -> bool {
         self.query.reliance(self.verdict, true) != self.query.reliance(self.verdict, false)
+            || self.rank(true) != self.rank(false)
     }
 
     /// `hopeful`: the best that it can become once callers have settled the inputs.
@@ -61,6 +62,10 @@ impl<'e> Story<'_, 'e> {
         facts.is_passed_literal = self.source.1.kind == MarkKind::Null
             && is_own(source)
             && self.body(source).call_at(source.1.at).is_some();
+        facts.is_source_reached = hopeful || self.verdict.is_given_known;
+        let graph = self.query.graph(self.sink.0);
+        facts.is_offered_to_search =
+            facts.is_offered && graph.terms.traits(graph.guards[self.sink.1.guard].literal).any(Traits::LOOP);
         tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
         self.query.engine.definition.rank(&facts)
     }
