@@ -25,7 +25,7 @@ pub struct Unknown<'p> {
     pub results_freed: usize,
     /// The calls that are given a block which their function has just allocated.
     pub given_blocks: usize,
-    /// The position of its last pointer argument.
+    /// The position of its last pointer argument that is not the address of a function or a global.
     last_pointer: Option<usize>,
 }
 
@@ -160,7 +160,9 @@ fn count_calls<'p>(function: &Function, known: &[Known<'p, '_>], found: &mut BTr
         unknown.results_tested += usize::from(tested.contains(&id));
         unknown.results_freed += usize::from(freed.contains(&id));
         unknown.given_blocks += usize::from(call.arguments.iter().any(is_block));
-        unknown.last_pointer = call.arguments.iter().rposition(|it| is_pointer(*it));
+        let is_data =
+            |it: &ValueId| is_pointer(*it) && !matches!(function.values[*it].op, Op::Address { .. });
+        unknown.last_pointer = call.arguments.iter().rposition(is_data).or(unknown.last_pointer);
     }
 }
 

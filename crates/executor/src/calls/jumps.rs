@@ -5,7 +5,6 @@ use models::{Behavior, Operation, Primitive};
 use pdg::{FrameId, FunctionId};
 
 use super::Invocation;
-use crate::observe::Event;
 use crate::run::Executor;
 
 /// How many functions may lie between a call and the `longjmp` that it always leads to.
@@ -29,7 +28,6 @@ impl Executor<'_> {
         // The callee may free what it is given before it jumps.
         self.hand_over(call);
         self.departures.push((self.heap.state, self.heap.point));
-        self.emit(Event::Exit { returned: &[] });
         self.heap.state = before;
     }
 

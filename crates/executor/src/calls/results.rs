@@ -65,12 +65,25 @@ impl<'a> Executor<'a> {
         let least = terms.constant(range.least as u64, bits);
         match range.most {
             Bound::Number(most) if most == range.least => return least,
-            Bound::Number(most) if most - 1 == range.least => {
+            Bound::Number(most) if most.abs_diff(range.least) == 1 => {
                 let cause = if range.least == -1 { Cause::Failure } else { cause };
                 let (is_most, most) = (terms.unknown(cause, 1), terms.constant(most as u64, bits));
                 return terms.select(is_most, most, least);
             }
             _ => {}
+        }
+        // `least` plus a narrow unknown is a form whose comparisons the simplifier can often decide.
+        let width = match range.most {
+            Bound::Largest => bits.checked_sub(if range.least > 0 { 2 } else { 1 }),
+            Bound::Number(most) => Some(most.abs_diff(range.least).wrapping_add(1))
+                .filter(|count| count.is_power_of_two())
+                .map(|count| count.ilog2() as u8),
+            _ => None,
+        };
+        if let Some(width) = width.filter(|width| (1..bits).contains(width)) {
+            let narrow = terms.unknown(cause, width);
+            let distance = terms.resize(narrow, bits);
+            return terms.binary(BinaryOp::Add, distance, least);
         }
         let number = terms.unknown(cause, bits);
         let (is_above, is_below) = match range.most {

@@ -88,6 +88,11 @@ impl Executor<'_> {
     pub(super) fn split_string(&mut self, call: &Invocation) -> Option<Term> {
         let cursor = self.heap.targets(call.term(0)?);
         let token = self.heap.load(&cursor, 0, self.heap.pointer_bits / 8, Class::plain(true));
+        // The case of the row has found it not to be null, and the plain address lets a loop see that.
+        let token = match self.heap.targets(token)[..] {
+            [only] if only.index.is_none() => self.heap.plus(only.base, only.offset),
+            _ => token,
+        };
         let (text, delimiters) = (self.known_string(token)?, self.known_string(call.term(1)?)?);
         let rest = match find(Operation::FindAny, &text, &delimiters) {
             Some(end) => {

@@ -3,6 +3,7 @@
 mod adoption;
 mod errors;
 mod hooks;
+mod libraries;
 mod output;
 mod project;
 mod since;

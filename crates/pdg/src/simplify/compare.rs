@@ -160,8 +160,21 @@ impl Terms {
                 let below = self.relate(relation, right, next);
                 Some(self.not(below))
             }
+            (_, Some(value)) if !unsigned => {
+                let (range, value) = (self.signed_range(left)?, i128::from(signed(value, bits)));
+                (*range.start() >= value || *range.end() < value).then(|| truth(*range.end() < value))
+            }
             _ => None,
         }
+    }
+
+    /// The values of a narrow number plus a constant, if the sum cannot wrap.
+    fn signed_range(&self, term: Term) -> Option<std::ops::RangeInclusive<i128>> {
+        let ((variable, constant), bits) = (self.split_constant(term), self.bits(term));
+        let Node::ZeroExtend(narrow) = self.node(variable?) else { return None };
+        let least = i128::from(signed(constant, bits));
+        let most = least + i128::from(mask(self.bits(narrow)));
+        (most <= i128::from(mask(bits) >> 1)).then_some(least..=most)
     }
 
     /// Pushes a comparison with a fixed value into the arms of a selection, where some arm decides it.
