@@ -115,6 +115,8 @@ pub struct Facts<'a> {
     pub is_source_reached: bool,
     /// Whether the object is kept depends on how a search ends.
     pub is_offered_to_search: bool,
+    /// For a fault that is a condition on a number.
+    pub leeway: crate::Leeway,
 }
 
 impl<'a> Facts<'a> {
@@ -123,6 +125,7 @@ impl<'a> Facts<'a> {
         let none = Origins::default();
         Facts {
             evidence,
+            leeway: crate::Leeway::default(),
             flow_origins: none,
             reach_origins: none,
             needs_failed_allocation: false,

@@ -2,20 +2,29 @@
 //! and uses in the graph, and for each of its checks the sources, sinks, ranking and wording. None knows how paths
 //! are found, or another property.
 
+mod bounds;
+mod division;
 mod evidence;
+mod family;
 mod ids;
+mod leeway;
+mod lifetime;
+mod lock;
 mod null;
 mod ranking;
 mod released;
 mod resource;
+mod sinks;
 mod taint;
+mod unset;
 mod wording;
 
 use executor::NewObserver;
 use findings::Rule;
-use pdg::{Ends, Flow, PropertyId};
+use pdg::{Ends, Flow, Node, PropertyId};
 
 pub use evidence::{Assumptions, Evidence, Facts, Origins, Precedent};
+pub use leeway::{Leeway, Margins};
 pub use ranking::{RankingRule, Ruling};
 pub use released::Rank;
 pub use wording::{Sink, Source};
@@ -29,6 +38,12 @@ const DEFINITIONS: &[&Definition] = &[
     &null::unchecked_result::DEFINITION,
     &resource::resource_leak::DEFINITION,
     &resource::use_after_close::DEFINITION,
+    &lock::DEFINITION,
+    &unset::DEFINITION,
+    &lifetime::DEFINITION,
+    &family::DEFINITION,
+    &bounds::DEFINITION,
+    &division::DEFINITION,
 ];
 
 pub static ALL: &[&Check] = &{
@@ -59,6 +74,20 @@ impl Watch {
     pub const TAINT: Watch = Watch {
         name: "taint",
         observers: &[Watch::NULL, Watch::RESOURCE, || Box::<taint::Taint>::default()],
+    };
+    /// That of the checks which look at every integer, variable and address.
+    pub const DETAILED: Watch = Watch {
+        name: "detailed",
+        observers: &[
+            Watch::RESOURCE,
+            || Box::new(lock::Locks),
+            || Box::<unset::Unset>::default(),
+            || Box::new(lifetime::Lifetimes),
+            || Box::<family::Families>::default(),
+            || Box::<bounds::Bounds>::default(),
+            || Box::<division::Divisions>::default(),
+            Watch::NULL,
+        ],
     };
 }
 
@@ -92,6 +121,11 @@ pub struct Definition<'a> {
     pub source_step: fn(&Source) -> String,
     /// The value is one that a call gives, so the mistake is to ignore what that call can give.
     pub blames_call: bool,
+    /// A value that is lost is shown where it arises, as the sink.
+    pub shows_loss_at_source: bool,
+    /// For a fault that is a condition on numbers.
+    pub margins: Option<Margins>,
+    carriers: Option<pdg::Carriers>,
 }
 
 impl<'a> Definition<'a> {
@@ -106,6 +140,24 @@ impl<'a> Definition<'a> {
             rules,
             source_step: Source::step,
             blames_call: false,
+            shows_loss_at_source: false,
+            margins: None,
+            carriers: None,
+        }
+    }
+
+    /// For a check of [`Watch::DETAILED`] that follows a ghost value from its own marks to its own uses.
+    const fn detailed(check: &'a Check, rules: &'static [RankingRule], id: PropertyId) -> Definition<'a> {
+        Definition {
+            watch: &Watch::DETAILED,
+            sources_of: Some(id),
+            sinks_of: Some(id),
+            carriers: Some(|node, visit| match node {
+                Node::Select(_, then, otherwise) => [then, otherwise].into_iter().for_each(visit),
+                Node::Carry(_, carried) => visit(carried),
+                _ => {}
+            }),
+            ..Definition::new(check, rules)
         }
     }
 
@@ -121,7 +173,9 @@ impl<'a> Definition<'a> {
     }
 
     pub fn flow(&self) -> Flow {
-        Flow::new(self.check.ends, self.sources_of, self.sinks_of)
+        let mut flow = Flow::new(self.check.ends, self.sources_of, self.sinks_of);
+        flow.carriers = self.carriers;
+        flow
     }
 
     pub fn rank(&self, facts: &Facts) -> Ruling {

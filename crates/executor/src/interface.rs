@@ -59,6 +59,8 @@ pub struct Effects {
     pub output_targets: SecondaryMap<OutputId, Option<Box<[Target]>>>,
     /// The objects that it allocates and hands back, with their sizes.
     pub allocated: Vec<(Term, Option<u64>)>,
+    /// Its own variables to which it hands back pointers.
+    pub ended: Vec<Term>,
     /// A range, when it is zeroed, and the output that holds its null.
     pub zeroed: Vec<(Span, Term, OutputId)>,
     pub forgotten: Vec<Span>,
@@ -86,6 +88,7 @@ impl Effects {
         self.allocated.iter_mut().for_each(|(base, _)| visit(base));
         self.zeroed.iter_mut().flat_map(|(span, when, _)| [&mut span.base, when]).for_each(&mut visit);
         self.forgotten.iter_mut().for_each(|span| visit(&mut span.base));
+        self.ended.iter_mut().for_each(&mut visit);
         self.forgotten_below.iter_mut().for_each(&mut visit);
         self.escapes.iter_mut().flat_map(|escape| [&mut escape.base, &mut escape.when]).for_each(&mut visit);
         [&mut self.completes, &mut self.throws].into_iter().for_each(visit);

@@ -10,6 +10,7 @@ mod control;
 mod export;
 mod guards;
 mod heap;
+mod inspect;
 mod interface;
 mod observe;
 mod program;
@@ -25,6 +26,7 @@ use pdg::{Callers, FunctionId, Pdg};
 
 pub use calls::Invocation;
 use control::loops::Nest;
+pub use heap::layers::Layer;
 pub use heap::loss::Loss;
 pub use heap::memory::{ACQUIRED, RELEASED};
 pub use heap::pointers::{Kind, Target, Targets};

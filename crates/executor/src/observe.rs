@@ -2,15 +2,15 @@
 
 use ir::{Type, ValueId};
 use models::{Actions, Model};
-use pdg::{
-    FrameId, GuardId, GuardKind, Limit, Mark, MarkKind, Node, PropertyId, Slot, Term, Terms, Use, UseKind,
-};
+use pdg::{FrameId, GuardId, GuardKind, Limit, Mark, MarkKind, PropertyId, Slot, Term, Terms, Use, UseKind};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::World;
 use crate::calls::Invocation;
 use crate::class::Class;
 use crate::heap::Heap;
+use crate::heap::layers::Layer;
 use crate::heap::loss::Loss;
 use crate::heap::memory::{self, Cell};
 use crate::heap::pointers::{Kind, Target, Targets};
@@ -25,6 +25,16 @@ pub trait Observer {
     /// Whether integers must keep their way through loops and calls, as pointers do.
     fn follows_integers(&self) -> bool {
         false
+    }
+
+    /// Whether it needs the events of tests, arithmetic and lifetimes, and a state for each variable.
+    fn is_detailed(&self) -> bool {
+        false
+    }
+
+    /// The layer whose first values are its sources; only for a detailed observer.
+    fn labels(&self) -> Option<Layer> {
+        None
     }
 }
 
@@ -67,6 +77,17 @@ pub enum Event<'e> {
     Invalidate { owner: Term },
     /// The function is left, by one of its ways out, and may return these pointers.
     Exit { returned: &'e [Term] },
+    /// The same for all its ways out at once, after the last of those.
+    End { returned: &'e [Term] },
+    /// The value is compared, or decides a switch. This and the rest happen only if an observer is detailed.
+    Test { value: Operand },
+    /// An observer may put a term of the same value in place of `value`. `fills_bits`: some bits of a word are
+    /// set, as for a bit-field.
+    Arithmetic { op: ir::BinaryOp, right: Operand, fills_bits: bool, value: &'e mut Term },
+    /// An element of a member is accessed, and the member has room for at most `count`.
+    Element { index: Operand, count: u64 },
+    /// A variable's lifetime ends, or starts again. The point is that of its declaration.
+    Lifetime { object: Term, has_ended: bool },
 }
 
 /// What the observers of one function have recorded.
@@ -75,21 +96,24 @@ pub struct Observed {
     pub uses: Vec<Use>,
     /// Marks on terms that are no `Mark` nodes.
     pub labels: Vec<Mark>,
+    /// A string literal as an argument would tell them more.
+    pub wants_literals: bool,
     /// The guards under which a value has been used already.
     used_under: FxHashMap<Term, SmallVec<[GuardId; 2]>>,
 }
 
 /// An observer's hold on the run: it reads values and pointers, and writes ghost fields, marks and uses.
 pub struct Ghosts<'g, 'a> {
-    heap: &'g mut Heap<'a>,
-    observed: &'g mut Observed,
+    pub(crate) world: &'a World<'a>,
+    pub(crate) heap: &'g mut Heap<'a>,
+    pub(crate) observed: &'g mut Observed,
     /// Of the marks and uses that are made from now on.
     pub property: PropertyId,
 }
 
 impl<'g, 'a> Ghosts<'g, 'a> {
-    pub(crate) fn new(heap: &'g mut Heap<'a>, observed: &'g mut Observed) -> Self {
-        Ghosts { heap, observed, property: PropertyId::default() }
+    pub(crate) fn new(world: &'a World<'a>, heap: &'g mut Heap<'a>, observed: &'g mut Observed) -> Self {
+        Ghosts { world, heap, observed, property: PropertyId::default() }
     }
 
     pub fn terms(&mut self) -> &mut Terms {
@@ -128,10 +152,7 @@ impl<'g, 'a> Ghosts<'g, 'a> {
 
     /// In bytes, where known.
     pub fn size_of(&self, object: Term) -> Option<u64> {
-        match self.heap.terms.node(object) {
-            Node::Global(global) => Some(self.heap.program.symbols.variable(global)?.size),
-            _ => self.heap.objects.by_base.get(&object)?.size,
-        }
+        self.heap.size_of(object)
     }
 
     pub fn new_object(&mut self, kind: Kind) -> Term {
@@ -222,6 +243,11 @@ impl<'g, 'a> Ghosts<'g, 'a> {
         if let Some(used) = self.push_use(UseKind::Loss, loss.state, loss.object, loss.when) {
             used.is_offered = loss.is_offered;
         }
+    }
+
+    /// A sink at whichever way out the function takes.
+    pub fn add_use_at_exit(&mut self, value: Term, when: Term) {
+        self.push_use(UseKind::Loss, value, Term::FALSE, when);
     }
 
     fn push_use(&mut self, kind: UseKind, value: Term, pointer: Term, when: Term) -> Option<&mut Use> {

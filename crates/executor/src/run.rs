@@ -63,6 +63,7 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
     let size = code.body.code.values.len() + code.body.code.blocks.len();
     let mut executor = Executor::new(world, id, size);
     executor.heap.terms.reserve(4 * size);
+    executor.heap.serve(&executor.observers);
     let mut parameters = (code.body.code.parameters.iter().zip(code.body.code.values.values()).zip(0..))
         .map(|((_, value), position)| {
             let class = Class::plain(value.ty == ir::Type::Pointer);
@@ -166,7 +167,7 @@ impl<'a> Executor<'a> {
     }
 
     pub fn emit(&mut self, mut event: Event) {
-        let mut ghosts = Ghosts::new(&mut self.heap, &mut self.observed);
+        let mut ghosts = Ghosts::new(self.world, &mut self.heap, &mut self.observed);
         for observer in &mut self.observers {
             ghosts.property = observer.id();
             observer.observe(&mut event, &mut ghosts);

@@ -81,7 +81,8 @@ pub enum Op {
         left: ValueId,
         right: ValueId,
     },
-    /// The operand itself. A null that is assigned to a variable goes through one, to keep its place.
+    /// The operand itself. A null that is assigned to a variable goes through one, to keep its place, and
+    /// so does the `Undefined` that a variable is declared with.
     Copy(ValueId),
     /// The address of a new stack object; `bytes` is 0 where the size is not constant.
     Local {
@@ -223,6 +224,10 @@ impl Function {
 }
 
 impl Op {
+    /// The tags of an `Opaque` whose operand is a `Local`: control enters that variable's scope again, or leaves it.
+    pub const SCOPE_START: u32 = 0;
+    pub const SCOPE_END: u32 = 1;
+
     pub fn for_each_operand(&self, mut visit: impl FnMut(ValueId)) {
         match self {
             Op::Copy(one)

@@ -38,6 +38,7 @@ impl<'a> Behavior<'a> {
                 [m.allocates_into, m.allocates_unless, m.reallocates, m.length, m.format].iter().flatten(),
             );
             all.extend([a.opens_into, a.item_size, a.printed_list, a.scan_format].iter().flatten());
+            all.extend(a.locking.positions());
             all.extend(a.calls.as_ref().map(|callback| callback.function));
             all.extend(a.values().into_iter().filter_map(Value::argument));
             if let crate::Returns::Argument(position) | crate::Returns::Inside(position) = m.returns {
@@ -98,6 +99,7 @@ pub struct Actions {
     /// The `scanf` format for the arguments after it.
     pub scan_format: Option<usize>,
     pub operation: Option<Operation>,
+    pub locking: crate::Locking,
 }
 
 impl Actions {

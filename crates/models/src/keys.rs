@@ -73,6 +73,13 @@ const KEYS: &[(&str, Key)] = &[
     ("closes", Key::ActionPositions(|a| &mut a.closes)),
     ("uses", Key::ActionPositions(|a| &mut a.uses)),
     ("adopts", Key::ActionPositions(|a| &mut a.adopts)),
+    ("locks", Key::ActionPosition(|a| &mut a.locking.locks)),
+    ("tries-lock", Key::ActionPosition(|a| &mut a.locking.tries)),
+    ("unlocks", Key::ActionPosition(|a| &mut a.locking.unlocks)),
+    ("inits-lock", Key::ActionPosition(|a| &mut a.locking.inits)),
+    ("lock-options", Key::ActionPosition(|a| &mut a.locking.options)),
+    ("reentrant", Key::ActionFlag(|a| &mut a.locking.is_reentrant)),
+    ("true-if-locked", Key::ActionFlag(|a| &mut a.locking.is_true_if_locked)),
     ("replaces", Key::ActionPositions(|a| &mut a.replaces)),
 ];
 

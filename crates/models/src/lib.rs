@@ -7,6 +7,7 @@ mod document;
 mod encoding;
 mod expression;
 mod keys;
+mod locking;
 mod model;
 mod name;
 mod positions;
@@ -17,6 +18,7 @@ pub use actions::{Actions, Behavior, Bound, Callback, Case, Operation, Range, Re
 pub use config::{Allocations, Choices, Config, ConfigFile, Options};
 pub use document::ConfigError;
 pub use expression::{Condition, Relation, Value};
+pub use locking::Locking;
 pub use model::{Arguments, Model, Primitive, Returns, Taint};
 pub use name::row_name;
 pub use row::Row;

@@ -20,6 +20,7 @@ const LIBRARIES: &[(&str, &str)] = &[
     ("math", include_str!("../builtin/math.toml")),
     ("files", include_str!("../builtin/files.toml")),
     ("sockets", include_str!("../builtin/sockets.toml")),
+    ("locks", include_str!("../builtin/locks.toml")),
     ("posix", include_str!("../builtin/posix.toml")),
     ("glib", include_str!("../builtin/glib.toml")),
     ("linux", include_str!("../builtin/linux.toml")),

@@ -66,16 +66,8 @@ impl Ends {
 
     /// The edges along which the cargo leaves `term`.
     pub fn edges<'a>(&'a self, graph: &'a Graph, term: Term) -> impl Iterator<Item = Edge> + 'a {
-        graph.successors.of(term).filter(move |edge| match *edge {
-            Edge::Operand(user) => {
-                let mut carries = false;
-                self.for_each_carrier(graph.terms.node(user), |operand| carries |= operand == term);
-                carries
-            }
-            Edge::Actual(site, input) => self.enters(graph.actual(site, input)),
-            Edge::Output(_) => true,
-            Edge::Use(used) => self.is_sink(&graph.uses[used]),
-        })
+        let flow = Flow::new(*self, None, None);
+        graph.successors.of(term).filter(move |edge| flow.takes(graph, term, *edge))
     }
 }
 
@@ -87,11 +79,16 @@ pub struct Flow {
     /// `None` stands for any.
     pub sources_of: Option<PropertyId>,
     pub sinks_of: Option<PropertyId>,
+    /// In place of those of the cargo.
+    pub carriers: Option<Carriers>,
 }
+
+/// Visits the operands from which a value flows into a node.
+pub type Carriers = fn(Node, &mut dyn FnMut(Term));
 
 impl Flow {
     pub const fn new(ends: Ends, sources_of: Option<PropertyId>, sinks_of: Option<PropertyId>) -> Flow {
-        Flow { ends, sources_of, sinks_of }
+        Flow { ends, sources_of, sinks_of, carriers: None }
     }
 
     pub fn is_source(&self, mark: &Mark) -> bool {
@@ -103,10 +100,27 @@ impl Flow {
     }
 
     pub fn edges<'a>(&'a self, graph: &'a Graph, term: Term) -> impl Iterator<Item = Edge> + 'a {
-        self.ends.edges(graph, term).filter(|edge| match *edge {
+        graph.successors.of(term).filter(move |edge| self.takes(graph, term, *edge))
+    }
+
+    fn takes(&self, graph: &Graph, from: Term, edge: Edge) -> bool {
+        match edge {
+            Edge::Operand(user) => {
+                let mut carries = false;
+                self.for_each_carrier(graph.terms.node(user), |operand| carries |= operand == from);
+                carries
+            }
+            Edge::Actual(site, input) => self.enters(graph.actual(site, input)),
+            Edge::Output(_) => true,
             Edge::Use(used) => self.is_sink(&graph.uses[used]),
-            _ => true,
-        })
+        }
+    }
+
+    pub fn for_each_carrier(&self, node: Node, mut visit: impl FnMut(Term)) {
+        match self.carriers {
+            Some(carriers) => carriers(node, &mut visit),
+            None => self.ends.for_each_carrier(node, visit),
+        }
     }
 
     /// Whether the value that flows is a null, which a query may put in its place.

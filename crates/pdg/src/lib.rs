@@ -16,7 +16,7 @@ mod term;
 mod verify;
 
 pub use arithmetic::{apply, holds, mask, signed};
-pub use flow::{Cargo, Edge, Ends, Flow, Successors};
+pub use flow::{Cargo, Carriers, Edge, Ends, Flow, Successors};
 pub use graph::*;
 pub use limits::{Effort, Limit, Limits};
 pub use program::{Body, Callers, Function, Global, Habit, Pdg};

@@ -45,6 +45,7 @@ pub struct Verdict {
     pub reach: Justification,
     /// The guards before the source need no unknown value.
     pub is_given_known: bool,
+    pub leeway: checks::Leeway,
     /// What the guards before the source need.
     given: FxHashSet<Term>,
 }
@@ -147,6 +148,9 @@ impl<'e> Worker<'e, '_> {
                 if is_test && subject.variables.iter().all(|need| query.is_free_choice(need.variable)) {
                     return None;
                 }
+                let leeway = query.leeway(&path.legs, &witness, &condition, |terms, conjuncts| {
+                    solve(self.solver, terms, conjuncts)
+                });
                 let is_given_known = given
                     .variables
                     .iter()
@@ -156,6 +160,7 @@ impl<'e> Worker<'e, '_> {
                     subject,
                     flow,
                     reach,
+                    leeway,
                     is_given_known,
                     given: given.needed,
                 });
@@ -167,6 +172,7 @@ impl<'e> Worker<'e, '_> {
             subject: none(),
             flow: none(),
             reach: none(),
+            leeway: checks::Leeway::default(),
             given: FxHashSet::default(),
             is_given_known: false,
         })

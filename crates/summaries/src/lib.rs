@@ -11,6 +11,7 @@ mod context;
 mod decide;
 mod flow_condition;
 mod justify;
+mod leeway;
 mod look;
 mod path_condition;
 mod plausible;

@@ -162,7 +162,7 @@ impl<'a> Executor<'a> {
         let mut cells: SmallVec<[(Cell, Term, bool); 32]> = SmallVec::new();
         for (cell, is_written) in written.map(|cell| (cell, true)).chain(read.map(|cell| (cell, false))) {
             for target in self.entry_targets(callee, cell.base, |input| actuals[input]) {
-                let own = if cell.is_ghost() {
+                let own = if cell.is_ghost() && !cell.is_shadow() {
                     Cell { base: target.base, ..cell }
                 } else {
                     target.cell(cell.offset, cell.bytes)

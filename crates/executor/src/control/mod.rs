@@ -1,5 +1,6 @@
 //! Runs the blocks of a body in order, merging the paths that meet at each.
 
+mod details;
 pub mod loops;
 mod unroll;
 mod values;
@@ -81,7 +82,8 @@ impl<'a> Executor<'a> {
         self.stack.push(function);
         self.run_items(&mut walk, 0);
         self.stack.pop();
-        Outcome { normal: self.heap.merge(walk.returns), thrown: self.heap.merge(walk.throws) }
+        let normal = self.heap.merge(std::mem::take(&mut walk.returns));
+        Outcome { normal: normal.map(|it| self.end_locals(&walk, it)), thrown: self.heap.merge(walk.throws) }
     }
 
     /// Runs the blocks of one loop once.
@@ -174,6 +176,7 @@ impl<'a> Executor<'a> {
                     .for_each(|(guard, next)| self.follow_if(walk, guard, id, next));
             }
             Terminator::Switch { value, ref cases, default } => {
+                self.tell_test(walk, value);
                 let value = self.plain_value(walk, value);
                 let mut cases = cases.to_vec();
                 cases.sort_unstable();

@@ -278,6 +278,16 @@ impl Executor<'_> {
                 let is_far_from_overflow = self.heap.terms.compare(Comparison::Slt, unknown, limit);
                 has_moved_on = self.heap.terms.and(has_moved_on, is_far_from_overflow);
             }
+            if self.heap.is_detailed && !walk.code.is_pointer(phi) && counter.step.unsigned_abs() > 1 {
+                let terms = &mut self.heap.terms;
+                let (moved, step) = (
+                    terms.binary(BinaryOp::Sub, high, low),
+                    terms.constant(counter.step.unsigned_abs(), bits),
+                );
+                let rest = terms.binary(BinaryOp::URem, moved, step);
+                let is_in_step = terms.equals(rest, 0);
+                has_moved_on = terms.and(has_moved_on, is_in_step);
+            }
             self.heap.state.guard =
                 self.heap.guard_with(has_moved_on, GuardKind::Implicit).unwrap_or(self.heap.state.guard);
             general

@@ -119,7 +119,8 @@ impl Executor<'_> {
                 self.heap.terms.unknown(Cause::External, bits)
             }
         };
-        self.heap.terms.resize(term, bits)
+        let term = self.heap.terms.resize(term, bits);
+        if self.heap.is_detailed { self.tell_details(walk, id, term) } else { term }
     }
 
     /// A descriptor that becomes a `long` or a pointer can no longer be followed.

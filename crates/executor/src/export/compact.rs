@@ -8,7 +8,7 @@ use pdg::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Connectors, Draft};
-use crate::heap::memory::Event;
+use crate::heap::memory::{Cell, Event};
 use crate::interface::Interface;
 use crate::run::Executor;
 
@@ -151,7 +151,7 @@ impl Executor<'_> {
         });
         let mut room = budget.inputs;
         for (slot, term, relays) in connectors {
-            let kind = usize::from(!matches!(slot, Slot::Bytes { .. }));
+            let kind = usize::from(Cell::of(slot).is_ghost());
             let room = &mut room[kind];
             if !self.heap.limits.counts(budget.input_limits[kind], *room > 0)
                 || !self.heap.limits.allows(budget.relays, relays.into())
@@ -366,7 +366,7 @@ impl Executor<'_> {
         };
         Interface {
             cost: self.cost(),
-            compares_constants: self.compares_constants,
+            compares_constants: self.compares_constants || self.observed.wants_literals,
             written_tables: self.tables.shared(),
             relays: self
                 .heap

@@ -73,7 +73,8 @@ impl Executor<'_> {
 
     fn describe_exit(&mut self, draft: &mut Draft, returned: &[Term], throws: Term) {
         draft.exit = self.heap.state.guard;
-        draft.allocator = self.as_allocator(returned).filter(|_| throws == Term::FALSE);
+        draft.allocator =
+            self.as_allocator(returned).filter(|_| throws == Term::FALSE && !self.heap.is_detailed);
         if self.may_stop {
             let exit = self.heap.guards.condition(&mut self.heap.terms, draft.exit);
             let completes = self.on_inputs_alone(exit, true, &mut FxHashMap::default());
@@ -118,6 +119,7 @@ impl Executor<'_> {
             self.emit(observe::Event::Exit { returned: &kept });
         }
         (self.heap.state, self.heap.point) = (end, point);
+        self.emit(observe::Event::End { returned: &kept });
     }
 
     /// A condition that `term` implies (or its negation, if not `truth`), in which only inputs occur.
@@ -184,10 +186,12 @@ impl Executor<'_> {
                 let when = self.heap.here_and(target.when);
                 self.heap.escape(target.base, when);
             }
-            if (class.pointer && kind == Kind::Opaque || kind == Kind::Heap)
+            let has_ended = kind == Kind::Stack && self.heap.is_detailed;
+            if (class.pointer && kind == Kind::Opaque || kind == Kind::Heap || has_ended)
                 && !draft.handed_back.contains(&target.base)
             {
                 draft.handed_back.push(target.base);
+                draft.effects.ended.extend(has_ended.then_some(target.base));
             }
         }
         if class.pointer
@@ -442,6 +446,7 @@ impl Draft {
             output_classes: Vec::new(),
             output_targets: SecondaryMap::new(),
             allocated: Vec::new(),
+            ended: Vec::new(),
             zeroed: Vec::new(),
             forgotten: Vec::new(),
             forgotten_below: Vec::new(),

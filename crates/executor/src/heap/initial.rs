@@ -31,7 +31,7 @@ impl<'a> Heap<'a> {
         let holds = program.globals.is_constant(&program.symbols, global)
             || program.calls.is_root(self.id)
                 && program.globals.is_initial_at(&program.symbols, global, self.id);
-        if !holds {
+        if !holds || cell.is_shadow() {
             return None;
         }
         if cell.is_ghost() {

@@ -6,6 +6,7 @@ use pdg::{Cause, Limit, MarkKind, Node, Port, Slot, Term, Traits};
 use smallvec::SmallVec;
 
 use super::Heap;
+use super::layers::{AFTER, BEFORE};
 use super::memory::{Cell, Event, Footprint, Forgetting, Span, Version};
 use super::pointers::{Kind, Target};
 use crate::class::Class;
@@ -25,6 +26,9 @@ struct Search {
 impl Heap<'_> {
     /// The bytes at `offset` from wherever the pointer points.
     pub(crate) fn load(&mut self, targets: &[Target], offset: i64, bytes: u8, class: Class) -> Term {
+        if matches!(offset, AFTER | BEFORE) {
+            return self.load_extent(targets, offset);
+        }
         let mut value = None;
         for target in targets.iter().rev() {
             let own = self.load_cell(target.cell(offset, bytes), class);
@@ -39,6 +43,7 @@ impl Heap<'_> {
         for target in targets.iter().rev() {
             let slot = field(target.base);
             if matches!(slot, Slot::Taint(_))
+                || self.is_detailed && self.kind_of(target.base) == Kind::Stack
                 || !matches!(self.kind_of(target.base), Kind::Stack | Kind::Global)
             {
                 let own = self.load_cell(Cell::of(slot), Class::plain(false));
@@ -122,7 +127,7 @@ impl Heap<'_> {
                 continue;
             }
             let previous = step.previous;
-            if step.footprint.may_change(search.footprint, cell.is_ghost())
+            if step.footprint.may_change(search.footprint, cell.is_ghost() && !cell.is_shadow())
                 && let Some(value) = self.value_after(version, search)
             {
                 record_at.push(version);
@@ -149,7 +154,9 @@ impl Heap<'_> {
             Event::Write { cell: written, class, value, when } if written.index != cell.index => {
                 let (before, after) = if written.index.is_some() { (written, cell) } else { (cell, written) };
                 let apart = after.index.is_none() && after.end() <= before.offset && !before.is_ghost();
-                if cell.is_ghost() || written.is_ghost() || apart || !class.may_overlap(search.class) {
+                let is_ghost =
+                    (cell.is_ghost() || written.is_ghost()) && !(cell.is_shadow() && written.is_shadow());
+                if is_ghost || apart || !class.may_overlap(search.class) {
                     return None;
                 }
                 search.indexed_stores += 1;
@@ -289,7 +296,7 @@ impl Heap<'_> {
     /// An unknown in place of the cell's contents.
     pub(crate) fn forgotten(&mut self, cell: Cell, cause: Cause) -> Term {
         if cell.is_ghost() {
-            return self.terms.constant(0, 8);
+            return self.terms.constant(0, cell.bytes * 8);
         }
         let value = self.terms.unknown(cause, cell.bytes * 8);
         self.note_parent(value, cell.base);
@@ -316,7 +323,7 @@ impl Heap<'_> {
             self.place_at_entry(taint);
             return taint;
         }
-        if let Some(initial) = self.initial_value(cell, class) {
+        if let Some(initial) = self.first_value(cell).or_else(|| self.initial_value(cell, class)) {
             return initial;
         }
         let depth = usize::from(self.depth_of(cell.base)) + usize::from(!cell.is_ghost());

@@ -60,6 +60,11 @@ impl Cell {
         self.offset < -FARTHEST
     }
 
+    /// Whether it is the ghost of one byte, and not of a whole object.
+    pub fn is_shadow(self) -> bool {
+        super::layers::is_shadow(self.offset)
+    }
+
     pub fn end(self) -> i64 {
         self.offset + i64::from(self.bytes)
     }

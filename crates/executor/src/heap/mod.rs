@@ -6,6 +6,7 @@
 
 mod escape;
 mod initial;
+pub mod layers;
 mod load;
 pub mod loss;
 pub mod memory;
@@ -62,6 +63,9 @@ pub struct Heap<'a> {
     pub limits: &'a pdg::Limits,
     pub id: FunctionId,
     pub pointer_bits: u8,
+    /// What observers have asked for.
+    pub is_detailed: bool,
+    pub labels: layers::Labels,
 
     pub terms: Terms,
     pub guards: Guards,
@@ -94,6 +98,8 @@ impl<'a> Heap<'a> {
             limits: &program.limits,
             id,
             pointer_bits: program.symbols.pointer_bits,
+            is_detailed: false,
+            labels: layers::Labels::default(),
             terms: Terms::default(),
             guards: Guards::new(),
             marks: PrimaryMap::new(),

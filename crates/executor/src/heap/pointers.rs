@@ -26,7 +26,8 @@ pub type Targets = SmallVec<[Target; 2]>;
 
 impl Target {
     pub fn cell(self, offset: i64, bytes: u8) -> Cell {
-        Cell { base: self.base, index: self.index, offset: shifted(self.offset, offset), bytes }
+        let offset = if offset < -FARTHEST { offset + self.offset } else { shifted(self.offset, offset) };
+        Cell { base: self.base, index: self.index, offset, bytes }
     }
 }
 
@@ -81,6 +82,7 @@ pub struct Object {
     pub is_given: Option<Term>,
 
     pub made_in_loop: bool,
+    pub birth: Option<(pdg::Point, pdg::GuardId)>,
 }
 
 #[derive(Default)]
@@ -132,8 +134,8 @@ impl Heap<'_> {
         if self.objects.by_base.contains_key(&base) {
             return;
         }
-        let made_in_loop = self.loop_depth > 0;
-        self.objects.by_base.insert(base, Object { kind, size, made_in_loop, ..Object::default() });
+        let (made_in_loop, birth) = (self.loop_depth > 0, Some((self.point, self.state.guard)));
+        self.objects.by_base.insert(base, Object { kind, size, made_in_loop, birth, ..Object::default() });
         if kind == Kind::Heap && !self.in_trial {
             self.objects.heap.push(base);
             self.objects.has_handles |= self.terms.bits(base) != self.pointer_bits;

@@ -69,6 +69,8 @@ impl Heap<'_> {
         let pointer = self.at_site(binding, base);
         if let Some((_, size)) = binding.callee.effects.allocated.iter().find(|(own, _)| *own == base) {
             self.register(pointer, Kind::Heap, *size);
+        } else if binding.callee.effects.ended.contains(&base) {
+            self.register(pointer, Kind::Stack, None);
         }
         self.all_targets(pointer)
     }

@@ -17,12 +17,15 @@ impl Heap<'_> {
     }
 
     /// The condition for a write through a pointer. With one target it has none: the pointer is not null.
-    fn write_condition(targets: &[Target], target: &Target) -> Term {
+    pub(super) fn write_condition(targets: &[Target], target: &Target) -> Term {
         if targets.len() == 1 { Term::TRUE } else { target.when }
     }
 
     /// Stores whole bytes at `offset` from wherever the pointer points.
     pub(crate) fn store(&mut self, targets: &[Target], offset: i64, class: Class, value: Term) {
+        if offset < -FARTHEST {
+            return self.store_layer(targets, offset, value, Term::TRUE);
+        }
         for target in targets {
             let cell = target.cell(offset, self.terms.bits(value) / 8);
             let when = Self::write_condition(targets, target);
@@ -50,6 +53,7 @@ impl Heap<'_> {
         let slot = field(base);
         if let Slot::State(_) = slot {
             match self.kind_of(base) {
+                Kind::Stack if self.is_detailed => {}
                 Kind::Stack | Kind::Global => return,
                 // What is freed may be any of the objects that the pointer could have come from.
                 Kind::Opaque | Kind::Volatile => self.escape_here(base, when),

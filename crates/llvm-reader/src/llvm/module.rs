@@ -123,12 +123,17 @@ impl<'context> Module<'context> {
                 return Err(text);
             }
         }
-        // SAFETY: the module is live. This turns records into the calls that `variable_records` reads.
+        self.show_variable_records();
+        Ok(())
+    }
+
+    /// For LLVM 19, turns records into the calls that `variable_records` reads.
+    pub fn show_variable_records(&self) {
+        // SAFETY: the module is live.
         #[cfg(feature = "llvm19")]
         unsafe {
             LLVMSetIsNewDbgInfoFormat(self.raw(), 0)
         };
-        Ok(())
     }
 }
 
@@ -184,6 +189,30 @@ impl Editor<'_> {
                 )
             });
             LLVMBuildStore(builder, LLVMBuildLoad2(builder, ty.raw(), from, no_name), to);
+        }
+    }
+
+    /// Stores a frozen `undef` at `offset` bytes from `base`, with the given place in the source.
+    pub fn store_frozen_undefined(
+        &self,
+        base: Value,
+        (offset, ty): (u64, Type),
+        place: Metadata,
+        before: Value,
+    ) {
+        self.move_to(before, before);
+        let (builder, context, no_name) = (self.builder.as_mut_ptr(), self.context.raw(), c"".as_ptr());
+        // SAFETY: the builder has a position, `place` is a location, `base` is a live pointer, and there is one index.
+        unsafe {
+            LLVMSetCurrentDebugLocation2(builder, place.raw());
+            let mut index = LLVMConstInt(LLVMInt64TypeInContext(context), offset, 0);
+            let address = match offset {
+                0 => base.raw(),
+                _ => {
+                    LLVMBuildGEP2(builder, LLVMInt8TypeInContext(context), base.raw(), &mut index, 1, no_name)
+                }
+            };
+            LLVMBuildStore(builder, LLVMBuildFreeze(builder, LLVMGetUndef(ty.raw()), no_name), address);
         }
     }
 

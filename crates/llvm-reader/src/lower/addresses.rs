@@ -17,22 +17,23 @@ pub fn fold(constant: Value, layout: DataLayout) -> Option<(Value, i64)> {
         LLVMConstantExprValueKind if constant.ty().is_pointer() => match constant.constant_opcode() {
             Opcode::LLVMBitCast | Opcode::LLVMAddrSpaceCast => fold(constant.operand(0), layout),
             Opcode::LLVMGetElementPtr => {
-                let (global, mut offset) = fold(constant.operand(0), layout)?;
-                for step in steps(constant) {
-                    let bytes = match step? {
-                        Step::Member { record, index } => layout.member(record, index)?.0 as i64,
-                        Step::Element { ty, index } => {
-                            index.as_signed()?.wrapping_mul(layout.stride(ty) as i64)
-                        }
-                    };
-                    offset = offset.wrapping_add(bytes);
-                }
-                Some((global, offset))
+                let (global, offset) = fold(constant.operand(0), layout)?;
+                Some((global, offset.wrapping_add(fixed_offset(constant, layout)?)))
             }
             _ => None,
         },
         _ => None,
     }
+}
+
+/// The bytes that a `getelementptr` adds, if its indexes are constant.
+pub fn fixed_offset(gep: Value, layout: DataLayout) -> Option<i64> {
+    steps(gep).try_fold(0i64, |offset, step| {
+        Some(offset.wrapping_add(match step? {
+            Step::Member { record, index } => layout.member(record, index)?.0 as i64,
+            Step::Element { ty, index } => index.as_signed()?.wrapping_mul(layout.stride(ty) as i64),
+        }))
+    })
 }
 
 /// Whether `constant` is a `getelementptr` that ends by selecting a member of a struct.

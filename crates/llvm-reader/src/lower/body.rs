@@ -4,9 +4,9 @@ use ir::{BlockId, Op, Terminator, ValueId};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::Tables;
 use super::builder::{Builder, Built};
 use super::debug_types::DebugTypes;
+use super::{Tables, scopes, temporaries};
 use crate::llvm::{Block, Opcode, Type, Value};
 
 /// The scalars that stand for one LLVM value.
@@ -20,6 +20,7 @@ pub struct Body<'a> {
     blocks: FxHashMap<Block, BlockId>,
     /// Their entries are filled in last, since they may name later values.
     phis: Vec<Value>,
+    scope_changes: scopes::Changes,
 }
 
 pub fn lower(function: Value, tables: &mut Tables) -> ir::Function {
@@ -29,7 +30,13 @@ pub fn lower(function: Value, tables: &mut Tables) -> ir::Function {
         None => tables.files.nowhere(),
     };
     let (order, blocks) = reverse_postorder(function);
+    let mut scope_changes = scopes::Changes::default();
+    if function.subprogram().is_some_and(|it| !tables.files.is_system(it.scope_file())) {
+        scope_changes = scopes::changes(&order, tables.metadata);
+        temporaries::add_ends(&order, &mut scope_changes);
+    }
     let mut body = Body {
+        scope_changes,
         tables,
         builder: Builder::new(location, order.len()),
         lowered: FxHashMap::with_capacity_and_hasher(8 + 5 * order.len(), FxBuildHasher),
@@ -149,6 +156,10 @@ impl Body<'_> {
                 Some(location) => self.tables.files.location(location),
                 None => self.builder.nowhere,
             };
+            for (local, tag) in self.scope_changes.remove(&instruction).unwrap_or_default() {
+                let local = self.scalar(local);
+                self.builder.emit(Op::Opaque { tag, left: local, right: local }, ir::Type::Int(8));
+            }
             let opcode = instruction.opcode();
             let scalars = match opcode {
                 Opcode::LLVMPHI => {

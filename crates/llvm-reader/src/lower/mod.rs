@@ -11,11 +11,14 @@ mod files;
 mod intrinsics;
 mod names;
 mod operations;
+mod scopes;
 mod shapes;
 mod symbols;
 mod system_headers;
+mod temporaries;
 mod variables;
 
+pub use addresses::fixed_offset;
 pub use files::Files;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};

@@ -158,7 +158,12 @@ impl Body<'_> {
             let null = self.scalar(operand);
             return Some(smallvec![self.builder.emit(Op::Copy(null), Type::Pointer)]);
         }
-        (!operand.is_undefined()).then(|| self.scalars(operand))
+        if operand.is_undefined() {
+            let ty = self.tables.shapes.of(operand.ty()).as_scalar()?;
+            let undefined = self.builder.undefined(ty);
+            return Some(smallvec![self.builder.emit(Op::Copy(undefined), ty)]);
+        }
+        Some(self.scalars(operand))
     }
 
     fn select(&mut self, select: Value) -> Option<Scalars> {

@@ -6,6 +6,7 @@ mod copies;
 mod declared_non_null;
 mod nulls;
 mod skipped_passes;
+mod unset;
 
 use crate::llvm::{Attribute, Module, Opcode, Value};
 
@@ -31,6 +32,7 @@ pub fn is_optimised(module: &Module) -> bool {
 pub fn promote_variables(module: &Module) -> Result<(), String> {
     declared_non_null::restore(module);
     skipped_passes::run(module)?;
+    module.show_variable_records();
     let (editor, layout) = (module.editor(), module.layout());
     let intrinsics: Vec<Value> = module.functions().filter(|function| function.is_intrinsic()).collect();
     for hint in HINTS {
@@ -44,6 +46,7 @@ pub fn promote_variables(module: &Module) -> Result<(), String> {
         nulls::keep_places(function, &editor, layout);
         cleanups::thread_switches(function);
         addresses::pin(function, &editor);
+        unset::keep_declarations(function, &editor, layout);
     }
     // `mem2reg` is much cheaper on scalars, and leaves `sroa` only the aggregates.
     module.run_passes(c"function(mem2reg,sroa<preserve-cfg>)")

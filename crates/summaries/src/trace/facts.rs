@@ -66,6 +66,7 @@ impl<'e> Story<'_, 'e> {
         let graph = self.query.graph(self.sink.0);
         facts.is_offered_to_search =
             facts.is_offered && graph.terms.traits(graph.guards[self.sink.1.guard].literal).any(Traits::LOOP);
+        facts.leeway = self.verdict.leeway.hoping(hopeful);
         tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
         self.query.engine.definition.rank(&facts)
     }

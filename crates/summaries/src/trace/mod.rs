@@ -168,6 +168,9 @@ impl<'q, 'e> Story<'q, 'e> {
         if !check.rule.placed_at_source {
             ranked.place = self.place(self.mistake());
         }
+        if self.query.engine.definition.shows_loss_at_source && self.sink.1.kind == UseKind::Loss {
+            (ranked.finding.sink, ranked.place) = (self.source_place(), self.source_place());
+        }
         (ranked.rule, ranked.assumes) = (rule, self.assumes());
         Some(ranked)
     }

@@ -1,0 +1,97 @@
+//! The events that only a [detailed](crate::Observer::is_detailed) observer is told of.
+
+use cranelift_entity::EntityRef;
+use ir::{BinaryOp, Op, Terminator, Type, ValueId};
+use pdg::{At, Point, Term};
+
+use super::Walk;
+use crate::heap::Arrival;
+use crate::heap::layers::Layer;
+use crate::observe::{Event, Operand};
+use crate::run::Executor;
+
+impl Executor<'_> {
+    /// Gives the term that is to stand for the instruction, which has just run.
+    pub(super) fn tell_details(&mut self, walk: &mut Walk, id: ValueId, mut value: Term) -> Term {
+        let instruction = &walk.code.body.code.values[id];
+        let is_truth = instruction.ty == Type::Int(1);
+        match instruction.op {
+            Op::Copy(inner) if matches!(walk.code.op(inner), Op::Undefined) => {
+                return self.heap.labelled(Layer::Contents, value).unwrap_or(value);
+            }
+            Op::Opaque { tag: tag @ (Op::SCOPE_START | Op::SCOPE_END), left, .. } => {
+                self.tell_lifetime(walk, left, tag == Op::SCOPE_END);
+            }
+            Op::Compare(_, left, right) | Op::Opaque { left, right, .. } if is_truth => {
+                [left, right].into_iter().for_each(|operand| self.tell_test(walk, operand));
+            }
+            Op::Resize(inner) if is_truth => self.tell_test(walk, inner),
+            Op::Binary(op, left, right) if !is_truth => {
+                let fills_bits = op == BinaryOp::Or
+                    && matches!(*walk.code.op(left), Op::Binary(BinaryOp::And, _, mask)
+                        if matches!(walk.code.op(mask), Op::Constant(_)));
+                let right = Operand { id: right, term: self.plain_value(walk, right) };
+                self.emit(Event::Arithmetic { op, right, fills_bits, value: &mut value });
+            }
+            Op::Load { address, .. } | Op::Store { address, .. } => self.tell_element(walk, address),
+            _ => {}
+        }
+        value
+    }
+
+    /// If the address is that of `record->member[index]`, or of a member of that.
+    fn tell_element(&mut self, walk: &mut Walk, mut address: ValueId) {
+        let code = walk.code;
+        while let Op::Offset { base, field: Some(_), .. } = *code.op(address) {
+            address = base;
+        }
+        let Op::Index { base, index, stride } = *code.op(address) else { return };
+        // A variable that points to a member may be meant to go on past it.
+        if matches!(code.op(base), Op::Offset { field: Some(_), .. })
+            && code.body.code.name_of(base).is_none()
+            && let Some(bytes) = self.world.program.symbols.member_extent(code, base)
+            && let Some(count @ 2..) = bytes.checked_div(stride)
+        {
+            let index = self.plain_value(walk, index);
+            let index = self.heap.terms.sign_extend(index, self.heap.pointer_bits);
+            self.emit(Event::Element { index: Operand { id: address, term: index }, count });
+        }
+    }
+
+    pub(super) fn tell_test(&mut self, walk: &mut Walk, id: ValueId) {
+        if self.heap.is_detailed {
+            let value = Operand { id, term: self.plain_value(walk, id) };
+            self.emit(Event::Test { value });
+        }
+    }
+
+    fn tell_lifetime(&mut self, walk: &Walk, local: ValueId, has_ended: bool) {
+        let Some(object) = walk.values[local.index()] else { return };
+        let now = self.heap.point;
+        self.heap.move_to(Point { at: At::Value(local), ..now });
+        self.emit(Event::Lifetime { object, has_ended });
+        self.heap.move_to(now);
+    }
+
+    /// The body returns, which ends those of its variables whose address may outlive it.
+    pub(super) fn end_locals(&mut self, walk: &Walk, mut arrival: Arrival) -> Arrival {
+        if !self.heap.is_detailed {
+            return arrival;
+        }
+        self.heap.state = arrival.state;
+        arrival.values.iter().for_each(|value| self.heap.expose_pointee(*value));
+        let code = walk.code.body.code;
+        if let Some((last, _)) =
+            code.blocks.iter().find(|(_, it)| matches!(it.terminator, Terminator::Return(_)))
+        {
+            self.step_to(walk, At::End(last));
+        }
+        for (local, _) in code.values.iter().filter(|(_, value)| matches!(value.op, Op::Local { .. })) {
+            if walk.values[local.index()].is_some_and(|it| self.heap.object(it).exposed_at.is_some()) {
+                self.tell_lifetime(walk, local, true);
+            }
+        }
+        arrival.state = self.heap.state;
+        arrival
+    }
+}
