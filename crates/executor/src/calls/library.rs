@@ -7,7 +7,7 @@ use pdg::{Cause, FunctionId, MarkKind, Term};
 use super::operands::Scope;
 use super::{Invocation, formats};
 use crate::heap::Values;
-use crate::heap::memory::{FARTHEST, Version};
+use crate::heap::memory::{Cell, FARTHEST, Footprint, Version};
 use crate::heap::pointers::{Kind, Target};
 use crate::observe::{Event, Operand};
 use crate::run::{Executor, Outcome, Repeat};
@@ -87,10 +87,26 @@ impl<'a> Executor<'a> {
         if bases.iter().all(|base| self.heap.is_constant_object(*base)) {
             Version::ENTRY
         } else if bases.iter().any(|base| matches!(self.heap.kind_of(*base), Kind::Stack | Kind::Heap)) {
-            self.heap.state.memory
+            self.last_change(&bases)
         } else {
             self.heap.memory.steps[self.heap.state.memory].epoch
         }
+    }
+
+    /// A version of memory since which none of the objects has changed.
+    fn last_change(&self, objects: &[Term]) -> Version {
+        const VERSIONS_SEARCHED: usize = 32;
+        let anywhere =
+            |base: &Term| Footprint::of_cell(Cell { base: *base, index: Some(*base), offset: 0, bytes: 1 });
+        let mut version = self.heap.state.memory;
+        for _ in 0..VERSIONS_SEARCHED {
+            let step = &self.heap.memory.steps[version];
+            if objects.iter().any(|base| step.footprint.may_change(anywhere(base), false)) {
+                break;
+            }
+            version = step.previous;
+        }
+        version
     }
 
     /// Gives the call as observers are to see it, if that differs: with what a list prints in place of the list.
@@ -160,7 +176,7 @@ impl<'a> Executor<'a> {
             (_, Some(Operation::Absolute)) => Some(self.absolute(call.term(0)?)),
             (_, Some(Operation::IsErrorPointer)) => Some(self.is_error_pointer(call.term(0)?, call.result)),
             (_, Some(operation)) if operation.searches() && call.is_pointer(0) => {
-                self.search(operation, call)
+                self.search(operation, row.model, call)
             }
             _ => None,
         }
@@ -202,7 +218,7 @@ impl<'a> Executor<'a> {
             (Some(Primitive::Zero), _) => self.fill(call.term(0)?, length),
             (Some(Primitive::StringEnd), _) => self.emit(Event::Invalidate { owner: call.term(0)? }),
             (Some(Primitive::SetJump | Primitive::StringCharacters), _) => {}
-            (_, Some(Operation::StringCopy)) => self.copy_string(call.term(0)?, call.term(1)?)?,
+            (_, Some(Operation::StringCopy)) => self.copy_string(call.term(0)?, call.term(1)?, u64::MAX)?,
             (_, Some(Operation::StartArguments)) => self.start_list(call)?,
             (_, Some(Operation::CopyArguments)) => self.copy_list(call.term(0)?, call.term(1)?)?,
             _ => return None,

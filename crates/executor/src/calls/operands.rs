@@ -2,7 +2,7 @@
 
 use ir::BinaryOp;
 use models::{Behavior, Value};
-use pdg::{Cause, MarkKind, Node, Term};
+use pdg::{Cause, MarkKind, Term};
 
 use super::Invocation;
 use super::tables::Key;
@@ -110,12 +110,7 @@ impl<'a> Executor<'a> {
 
     pub(super) fn key_of(&mut self, key: Option<&'a Value>, scope: Scope<'a, '_>) -> Key<'a> {
         let Some(key) = key else { return Key::Any };
-        let mut term = self.pointer_value(key, scope);
-        while let Node::Select(condition, then, otherwise) = self.heap.terms.node(term)
-            && let Some(holds) = self.heap.guards.decide(&self.heap.terms, self.heap.state.guard, condition)
-        {
-            term = if holds { then } else { otherwise };
-        }
+        let term = self.pointer_value(key, scope);
         if let Some([(_, text)]) = self.heap.constant_strings(term).as_deref() {
             return Key::Text(text);
         }

@@ -166,6 +166,7 @@ impl<'a> Executor<'a> {
         let (size, when) = (self.allocated_size(row, call), self.heap.terms.and(succeeds, is_needed));
         let object = self.new_heap_object(size, when, Some(row));
         let whole = self.heap.all_targets(object);
+        let longest = model.length.map_or(Some(u64::MAX), |it| self.heap.terms.value_of(call.term(it)?));
         let copied = call.term(0).filter(|_| row.actions.operation == Some(Operation::StringDuplicate));
         if let Some(&old) = model.reallocates.and_then(|position| call.arguments.get(position)) {
             self.move_contents(object, old.term, size);
@@ -173,7 +174,7 @@ impl<'a> Executor<'a> {
         } else if model.zeroed {
             let null = self.heap.null(MarkKind::Zeroed);
             self.heap.zero(&whole, 0, FARTHEST, null, Term::TRUE);
-        } else if copied.and_then(|source| self.copy_string(object, source)).is_none()
+        } else if copied.and_then(|source| self.copy_string(object, source, longest?)).is_none()
             && (row.actions.size.is_empty() && (row.is_builtin || call.pointers().next().is_some()))
         {
             self.heap.forget_at(&whole, 0, None, Cause::External);

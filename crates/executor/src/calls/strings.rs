@@ -77,9 +77,9 @@ impl Executor<'_> {
         })
     }
 
-    /// Copies a known string. `None` if it is not known, and then nothing is written.
-    pub(super) fn copy_string(&mut self, destination: Term, source: Term) -> Option<()> {
-        let bytes = self.known_string(source)?.len() as i64 + 1;
+    /// Copies a known string of at most `longest` bytes. `None` if it is no such, and then nothing is written.
+    pub(super) fn copy_string(&mut self, destination: Term, source: Term, longest: u64) -> Option<()> {
+        let bytes = self.known_string(source).filter(|text| text.len() as u64 <= longest)?.len() as i64 + 1;
         let (destination, source) = (self.heap.targets(destination), self.heap.targets(source));
         (bytes <= LONGEST_FOLLOWED).then(|| self.heap.copy(&destination, &source, Some(bytes as u64)))
     }
@@ -107,13 +107,19 @@ impl Executor<'_> {
     }
 
     /// The result of `strchr` and its kin.
-    pub(super) fn search(&mut self, operation: Operation, call: &Invocation) -> Option<Term> {
+    pub(super) fn search(&mut self, operation: Operation, model: &Model, call: &Invocation) -> Option<Term> {
         let (string, wanted) = (call.term(0)?, call.term(1)?);
         let wanted = match operation {
             Operation::FindByte | Operation::FindLastByte => vec![self.heap.terms.value_of(wanted)? as u8],
             _ => self.known_string(wanted)?,
         };
-        let texts = self.known_strings(string)?;
+        let mut texts = self.known_strings(string)?;
+        if let Some(position) = model.length {
+            let length = self.heap.terms.value_of(call.term(position)?)? as usize;
+            // What lies after the end of a string is not known.
+            texts.iter().all(|(_, text)| length <= text.len() && wanted != [0]).then_some(())?;
+            texts.iter_mut().for_each(|(_, text)| text.truncate(length));
+        }
         self.for_each_string(&texts, |executor, text| {
             Some(match find(operation, text, &wanted) {
                 Some(offset) => executor.heap.plus(string, offset as i64),

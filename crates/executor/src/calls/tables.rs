@@ -1,7 +1,7 @@
 //! What a library remembers from one call to the next, such as the environment or the string of `strtok`. It is
 //! followed within one function and the callees that are expanded in it, and it keeps no object alive.
 
-use pdg::{Cause, GuardId, Term};
+use pdg::{Cause, GuardId, Node, Term};
 
 use crate::heap::Heap;
 
@@ -38,7 +38,16 @@ impl<'a> Tables<'a> {
 
     /// `unwritten` stands for an entry that this function has not written.
     pub fn read(&self, heap: &mut Heap, table: &str, key: Key, unwritten: Term) -> Term {
-        let fits = |write: &&Write| write.table == table && (write.key == key || write.key == Key::Any);
+        // After a call that may have failed, a key is a choice between the new one and what was there before.
+        let choices = match key {
+            Key::Value(term) if let Node::Select(_, one, other) = heap.terms.node(term) => {
+                [one, other].map(Key::Value)
+            }
+            _ => [key; 2],
+        };
+        let fits = |write: &&Write| {
+            write.table == table && [key, choices[0], choices[1], Key::Any].contains(&write.key)
+        };
         let recent: Vec<&Write> = self.writes.iter().rev().filter(fits).take(RECENT_WRITES).collect();
         recent.into_iter().rev().fold(unwritten, |older, write| {
             if heap.guards.implies(heap.state.guard, write.guard) {

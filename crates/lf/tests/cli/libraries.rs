@@ -39,6 +39,7 @@ fn check(file: &str) {
 #[test]
 fn the_c_library() {
     check("libc.c");
+    check("posix.c");
 }
 
 #[test]
