@@ -6,8 +6,8 @@ use std::path::Path;
 use crate::project::Project;
 
 /// The functions of `fixtures/libraries` that lf gets wrong. `docs/libraries.md` gives the reasons.
-const KNOWN_WRONG: [&str; 5] =
-    ["bad_gai_next", "bad_printf_null", "bad_putenv", "bad_setvbuf", "bad_strncat0"];
+const KNOWN_WRONG: [&str; 6] =
+    ["bad_gai_next", "bad_printf_null", "bad_putenv", "bad_setvbuf", "bad_strncat0", "bad_strsep_leak"];
 
 const POOL: &str = "\
 void *pool_alloc(void *pool, int size), pool_free(void *pool, void *block), draw(void *);

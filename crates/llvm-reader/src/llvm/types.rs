@@ -21,6 +21,7 @@ impl Type {
         fn member_count() -> u32 = LLVMCountStructElementTypes;
         fn member(index: u32) -> Type = LLVMStructGetTypeAtIndex;
         fn returned() -> Type = LLVMGetReturnType;
+        fn address_space() -> u32 = LLVMGetPointerAddressSpace;
         fn is_variadic() -> bool = LLVMIsFunctionVarArg;
     }
 

@@ -7,6 +7,9 @@ use super::builder::Builder;
 use super::{addresses, shapes};
 use crate::llvm::{DataLayout, Opcode, TypeKind, Value, ValueKind};
 
+/// The address spaces of `gs` and `fs`.
+const X86_SEGMENTS: [u32; 2] = [256, 257];
+
 /// The bits of a constant integer or float of at most 8 bytes.
 pub fn bits(constant: Value, layout: DataLayout) -> Option<u64> {
     if constant.kind() != ValueKind::LLVMConstantFPValueKind {
@@ -23,6 +26,10 @@ impl Body<'_> {
         let (ty, layout) = (constant.ty(), self.tables.layout);
         if let Some(bits) = bits(constant, layout) {
             return self.each_leaf(ty, |builder, ty| builder.constant(bits, ty));
+        }
+        // Relative to a segment, as with `__seg_gs`, 0 is an address like any other.
+        if constant.is_zero() && ty.is_pointer() && X86_SEGMENTS.contains(&ty.address_space()) {
+            return self.unknown(ty);
         }
         if constant.is_zero() {
             return self.each_leaf(ty, |builder, ty| builder.constant(0, ty));

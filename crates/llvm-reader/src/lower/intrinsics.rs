@@ -66,6 +66,7 @@ fn classify(intrinsic: Value) -> Intrinsic {
         "usub.with.overflow" => WithOverflow { op: BinaryOp::Sub, signed: false },
         "smul.with.overflow" => WithOverflow { op: BinaryOp::Mul, signed: true },
         "umul.with.overflow" => WithOverflow { op: BinaryOp::Mul, signed: false },
+        "assume" => Call,
         "is.constant" => IsConstant,
         "objectsize" => ObjectSize,
         "ptrmask" => PointerMask,

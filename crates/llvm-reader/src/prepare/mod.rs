@@ -12,8 +12,7 @@ use crate::llvm::{Attribute, Module, Opcode, Value};
 
 /// Hints for an optimiser, which would keep variables in memory or cleanup blocks from being empty. A hint
 /// that uses another's result comes first.
-const HINTS: [&str; 8] = [
-    "llvm.assume",
+const HINTS: [&str; 7] = [
     "llvm.lifetime.",
     "llvm.fake.use",
     "llvm.var.annotation",

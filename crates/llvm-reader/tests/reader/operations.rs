@@ -104,6 +104,7 @@ fn hints_vanish_and_memory_intrinsics_stay() {
             "llvm.memcpy",
             "llvm.memmove",
             "llvm.memset",
+            "llvm.assume",
             "llvm.trap",
             "own"
         ]
