@@ -5,7 +5,7 @@ use std::ops::Range;
 use cranelift_entity::{EntityRef, PrimaryMap};
 use serde::{Deserialize, Serialize};
 
-use crate::{FieldId, Location, SymbolId, id};
+use crate::{FieldId, Location, Spelling, SymbolId, id};
 
 id!(
     /// A parameter, constant or instruction of one function.
@@ -30,7 +30,8 @@ pub struct Function {
     pub values: PrimaryMap<ValueId, Value>,
     /// Block 0 is the entry, and no edge leads to it.
     pub blocks: PrimaryMap<BlockId, Block>,
-    /// The source variable that a value is assigned to, or that a `Local` holds; sorted by value.
+    /// The source variable that a value is assigned to, or that a `Local` holds; sorted by value. A value's
+    /// [`Spelling`]s are entries too, so read it through `name_of`.
     pub names: Vec<(ValueId, Box<str>)>,
 }
 
@@ -218,8 +219,7 @@ impl Block {
 
 impl Function {
     pub fn name_of(&self, value: ValueId) -> Option<&str> {
-        let index = self.names.binary_search_by_key(&value, |(named, _)| *named).ok()?;
-        Some(&self.names[index].1)
+        self.entries_of(value).find(|entry| Spelling::parse(entry).is_none())
     }
 }
 

@@ -4,12 +4,14 @@
 
 mod annotation;
 mod function;
+mod spelling;
 mod text;
 mod unit;
 mod verify;
 
 pub use annotation::Annotation;
 pub use function::*;
+pub use spelling::Spelling;
 pub use unit::*;
 pub use verify::Violation;
 

@@ -79,7 +79,7 @@ const EARLY_USE: &str = "uses a value that is not defined on every path to it";
 impl Function {
     pub fn verify(&self, unit: &Unit) -> Result<(), Violation> {
         require(unit.has_symbol(self.symbol) && unit.has_place(self.location), "the function", BAD_ID)?;
-        let sorted = self.names.is_sorted_by(|earlier, later| earlier.0 < later.0);
+        let sorted = self.names.is_sorted_by(|earlier, later| earlier < later);
         let known = self.names.last().is_none_or(|(last, _)| self.values.is_valid(*last));
         require(sorted && known, "the list of names", "is out of order or range")?;
         let homes = self.homes()?;

@@ -4,6 +4,7 @@
 //! data edges. Its guards are the guard vertices, and their parents the control dependences.
 
 mod arithmetic;
+mod constants;
 mod flow;
 mod graph;
 mod idioms;

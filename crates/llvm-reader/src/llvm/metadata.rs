@@ -43,6 +43,10 @@ impl Metadata {
         self.flags() & (LLVMDIFlagStaticMember | LLVMDIFlagBitField | LLVMDIFlagVirtual) == 0
     }
 
+    pub fn is_bit_field(self) -> bool {
+        self.flags() & LLVMDIFlagBitField != 0
+    }
+
     pub fn type_name(&self) -> &[u8] {
         let mut length = 0;
         // SAFETY: the node is a live type, whose name the context owns.

@@ -9,6 +9,7 @@ use crate::llvm::{Metadata, MetadataKind, MetadataReader};
 mod tag {
     pub const ARRAY: u16 = 0x01;
     pub const CLASS: u16 = 0x02;
+    pub const ENUMERATION: u16 = 0x04;
     pub const MEMBER: u16 = 0x0d;
     pub const POINTER: u16 = 0x0f;
     pub const REFERENCE: u16 = 0x10;
@@ -36,6 +37,24 @@ impl Member {
         let name = self.node.type_name();
         (!name.is_empty()).then(|| String::from_utf8_lossy(name).into_owned())
     }
+}
+
+/// What a type is made of. Each part is empty for the other kinds of type.
+#[derive(Default)]
+pub struct Shape {
+    pub bytes: u64,
+    pub pointee: Option<Metadata>,
+    /// Of an array of one dimension.
+    pub element: Option<Metadata>,
+    pub members: Vec<NamedMember>,
+    pub enumerators: Vec<(u64, String)>,
+}
+
+pub struct NamedMember {
+    pub name: String,
+    pub first_bit: u64,
+    pub bit_field_width: Option<u64>,
+    pub ty: Option<Metadata>,
 }
 
 /// A type without its typedefs and qualifiers.
@@ -125,6 +144,41 @@ impl DebugTypes {
             .any(|node| node.tag() == tag::CONST)
         };
         types.into_iter().map(|ty| ty.is_some_and(points_to_const)).collect()
+    }
+
+    pub fn shape(self, node: Metadata) -> Shape {
+        let Some(ty) = self.bare(node) else { return Shape::default() };
+        let parts = |tags: &[u16]| ty.is(tags).then(|| self.metadata.elements(ty.node)).into_iter().flatten();
+        let base = || self.metadata.base_type(ty.node);
+        let member = |node: Metadata| {
+            (node.is_derived_type() && node.tag() == tag::MEMBER).then_some(())?;
+            Some(NamedMember {
+                name: Member { node, offset: 0 }.name()?,
+                first_bit: node.offset_in_bits(),
+                bit_field_width: node.is_bit_field().then(|| node.size_in_bits()),
+                ty: self.metadata.base_type(node),
+            })
+        };
+        let is_basic = matches!(ty.node.kind(), MetadataKind::LLVMDIBasicTypeMetadataKind);
+        Shape {
+            bytes: if is_basic || ty.node.is_derived_type() || ty.node.is_composite_type() {
+                ty.bytes()
+            } else {
+                0
+            },
+            pointee: ty.is_pointer().then(base).flatten(),
+            element: (parts(&[tag::ARRAY]).count() == 1).then(base).flatten(),
+            members: parts(&[tag::STRUCT, tag::CLASS]).filter_map(member).collect(),
+            enumerators: parts(&[tag::ENUMERATION]).filter_map(|node| self.enumerator(node)).collect(),
+        }
+    }
+
+    /// The C API gives an enumerator only as text: `!DIEnumerator(name: "RED", value: -1)`.
+    fn enumerator(self, node: Metadata) -> Option<(u64, String)> {
+        matches!(node.kind(), MetadataKind::LLVMDIEnumeratorMetadataKind).then_some(())?;
+        let text = self.metadata.expression_text(node);
+        let (name, rest) = text.split_once("name: \"")?.1.split_once("\", value: ")?;
+        Some((rest.split([',', ')']).next()?.parse::<i128>().ok()? as u64, name.to_owned()))
     }
 
     /// True if a pointer starts at `offset`.

@@ -13,6 +13,7 @@ mod names;
 mod operations;
 mod scopes;
 mod shapes;
+mod spellings;
 mod symbols;
 mod system_headers;
 mod temporaries;
@@ -58,7 +59,12 @@ pub fn lower(module: &Module, name: &str, optimised: bool) -> Result<Lowered, St
         intrinsics: FxHashMap::default(),
     };
     let definitions = module.functions().filter(|function| !function.is_declaration());
-    let bodies: Vec<ir::Function> = definitions.map(|function| body::lower(function, &mut tables)).collect();
+    let lower_body = |function| {
+        let known = tables.names.variables().len();
+        (body::lower(function, &mut tables), known..tables.names.variables().len())
+    };
+    let bodies: Vec<_> = definitions.map(lower_body).collect();
+    let locals = tables.names.variables().len();
     for global in module.variables().chain(module.aliases()).filter(|&global| is_exported(global)) {
         tables.symbols.id(global);
     }
@@ -73,16 +79,20 @@ pub fn lower(module: &Module, name: &str, optimised: bool) -> Result<Lowered, St
         optimised,
         files: tables.files.finish(),
         symbols: tables.symbols.finish(),
-        fields: tables.fields.finish(tables.names.variables()),
+        fields: tables.fields.finish(tables.names.variables().iter().copied()),
         functions: Vec::with_capacity(bodies.len()),
         variables,
         constructors,
     };
     unit.verify().map_err(|violation| violation.to_string())?;
     let mut invalid_functions = Vec::new();
-    for function in bodies {
+    let mut speller = spellings::Speller::new(metadata, &tables.names.variables()[locals..]);
+    for (mut function, own) in bodies {
         match function.verify(&unit) {
-            Ok(()) => unit.functions.push(function),
+            Ok(()) => {
+                speller.spell(&mut function, &unit, &tables.names.variables()[own]);
+                unit.functions.push(function);
+            }
             Err(violation) => {
                 let symbol = &unit.symbols[function.symbol];
                 let name = symbol.demangled.as_ref().unwrap_or(&symbol.name);

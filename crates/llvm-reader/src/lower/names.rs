@@ -29,8 +29,8 @@ impl Names {
     }
 
     /// The variables met so far.
-    pub fn variables(&self) -> impl Iterator<Item = Metadata> {
-        self.variables.iter().copied()
+    pub fn variables(&self) -> &[Metadata] {
+        &self.variables
     }
 
     pub fn of_variable(&mut self, variable: Metadata) -> Option<&str> {
