@@ -1,6 +1,8 @@
 //! The two ends of a path, in the words of the user's source.
 
-use pdg::{MarkKind, UseKind};
+use pdg::{Mark, MarkKind, UseKind};
+
+use crate::ids::{FAILURE, MEMORY};
 
 #[derive(Clone, Debug)]
 pub struct Source {
@@ -27,6 +29,15 @@ pub struct Sink {
     pub function: String,
 }
 
+/// For the mark of a call that succeeds or fails, whether what it acquires is memory.
+pub fn is_of_memory(mark: &Mark) -> Option<bool> {
+    match mark.kind {
+        MarkKind::Allocated => Some(mark.property == MEMORY),
+        MarkKind::Failure => Some(mark.property == FAILURE),
+        _ => None,
+    }
+}
+
 /// A name in backticks, or else the stand-in.
 pub(crate) fn quoted(name: &Option<String>, otherwise: &str) -> String {
     name.as_ref().map_or_else(|| otherwise.to_owned(), |name| format!("`{name}`"))
@@ -40,6 +51,7 @@ impl Source {
             MarkKind::Null if self.is_returned => "null is returned".to_owned(),
             MarkKind::Null if self.callee.is_some() => format!("the null comes from this call of {callee}"),
             MarkKind::Null => format!("{pointer} is set to null"),
+            MarkKind::Zeroed if self.callee.is_none() => "the variable is initialised with zeros".to_owned(),
             MarkKind::Zeroed => format!("{callee} fills the memory with zeros"),
             MarkKind::Initial => format!("{} starts as null", quoted(&self.name, "a global")),
             MarkKind::FailedCast => "the `dynamic_cast` fails and gives null".to_owned(),

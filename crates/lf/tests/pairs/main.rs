@@ -6,4 +6,5 @@ mod check_pages;
 #[allow(dead_code, reason = "the command line's tests use the rest")]
 #[path = "../cli/project.rs"]
 mod project;
+mod traces;
 mod verdicts;

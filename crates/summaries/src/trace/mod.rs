@@ -151,9 +151,10 @@ impl<'q, 'e> Story<'q, 'e> {
 
     fn ranked_finding(mut self, Ruling { rule, level, reason, .. }: Ruling) -> Option<Ranked> {
         let (check, confidence) = (self.query.engine.check, level?);
-        let source_step = self.query.engine.definition.source_step;
         let sink_moment = self.sink_moment();
         let (source, sink) = (self.describe_source(), self.describe_sink(sink_moment));
+        let assumes = self.assumes();
+        let (trace, witness) = self.tell(&source, sink_moment, (check.sink_step)(&sink));
         let finding = Finding {
             check: check.rule.name,
             confidence,
@@ -161,8 +162,8 @@ impl<'q, 'e> Story<'q, 'e> {
             evidence: reason.into_owned(),
             source: self.source_place(),
             sink: self.place(sink_moment),
-            witness: self.witness(),
-            trace: self.steps(source_step(&source), sink_moment, (check.sink_step)(&sink)),
+            witness,
+            trace,
         };
         let mut ranked = Ranked::new(finding, &check.rule);
         if !check.rule.placed_at_source {
@@ -171,7 +172,7 @@ impl<'q, 'e> Story<'q, 'e> {
         if self.query.engine.definition.shows_loss_at_source && self.sink.1.kind == UseKind::Loss {
             (ranked.finding.sink, ranked.place) = (self.source_place(), self.source_place());
         }
-        (ranked.rule, ranked.assumes) = (rule, self.assumes());
+        (ranked.rule, ranked.assumes) = (rule, assumes);
         Some(ranked)
     }
 }
