@@ -126,6 +126,8 @@ pub struct Definition<'a> {
     /// For a fault that is a condition on numbers.
     pub margins: Option<Margins>,
     carriers: Option<pdg::Carriers>,
+    /// Why the source runs is no reason for doubt: why a block is allocated is no part of why it is lost.
+    pub source_is_premise: bool,
 }
 
 impl<'a> Definition<'a> {
@@ -141,6 +143,7 @@ impl<'a> Definition<'a> {
             source_step: Source::step,
             blames_call: false,
             shows_loss_at_source: false,
+            source_is_premise: false,
             margins: None,
             carriers: None,
         }

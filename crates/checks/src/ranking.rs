@@ -17,7 +17,7 @@ pub struct RankingRule {
     pub level: Option<Confidence>,
     /// One sentence.
     pub reason: &'static str,
-    fits: fn(&Facts) -> bool,
+    pub(crate) fits: fn(&Facts) -> bool,
 }
 
 /// What the first rule that fits says of a path.
@@ -71,6 +71,13 @@ pub(crate) const NEEDS_NULL_ARGUMENT: RankingRule = RankingRule::new(
     Low,
     "It needs a callee to get a null argument, and nothing shows that it can.",
     |path| path.rests_on_defence,
+);
+
+pub(crate) const GUESSED_TARGET: RankingRule = RankingRule::new(
+    "guessed-target",
+    Low,
+    "It needs a call through a pointer to go to one function, which lf only guesses.",
+    |path| path.flow_origins.guessed_target || path.reach_origins.guessed_target,
 );
 
 pub(crate) const COUNTED_LOOP: RankingRule = RankingRule::new(

@@ -176,6 +176,19 @@ pub enum Comparison {
     Sle,
 }
 
+impl Comparison {
+    /// The tag of an [`Op::Opaque`] that compares two floats of 4 or 8 bytes so; the order is the signed one.
+    pub fn float_tag(self) -> u32 {
+        self as u32 + 1
+    }
+
+    pub fn of_float_tag(tag: u32) -> Option<Comparison> {
+        [Comparison::Eq, Comparison::Ne, Comparison::Slt, Comparison::Sle]
+            .into_iter()
+            .find(|it| it.float_tag() == tag)
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Block {
     /// The ids of the block's instructions, in the order they run.

@@ -189,11 +189,13 @@ pub struct Origin {
     pub point: Point,
     /// For a load, the call, loop or store that made lf forget the memory.
     pub forgotten_by: Option<Point>,
+    /// The function had read or written that memory before, so its code may rely on the two values being equal.
+    pub was_known: bool,
 }
 
 impl Origin {
     pub fn new(point: Point, forgotten_by: Option<Point>) -> Origin {
-        Origin { point, forgotten_by }
+        Origin { point, forgotten_by, was_known: false }
     }
 }
 

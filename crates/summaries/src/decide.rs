@@ -43,6 +43,7 @@ pub struct Verdict {
     pub subject: Justification,
     pub flow: Justification,
     pub reach: Justification,
+    pub premise: Justification,
     /// The guards before the source need no unknown value.
     pub is_given_known: bool,
     pub leeway: checks::Leeway,
@@ -154,6 +155,7 @@ impl<'e> Worker<'e, '_> {
                 let is_given_known = given
                     .variables
                     .iter()
+                    .chain(&premise.variables)
                     .all(|need| query.is_free_choice(need.variable) || query.is_failure(need.variable));
                 return Some(Verdict {
                     witness: Some(witness),
@@ -161,6 +163,7 @@ impl<'e> Worker<'e, '_> {
                     flow,
                     reach,
                     leeway,
+                    premise,
                     is_given_known,
                     given: given.needed,
                 });
@@ -173,6 +176,7 @@ impl<'e> Worker<'e, '_> {
             flow: none(),
             reach: none(),
             leeway: checks::Leeway::default(),
+            premise: none(),
             given: FxHashSet::default(),
             is_given_known: false,
         })

@@ -21,7 +21,7 @@ pub struct Condition {
     pub given: Vec<Term>,
     /// What merely lies on the way.
     pub wayside: Vec<Term>,
-    /// For a callee to give the value, where that is no reason for doubt.
+    /// For the value to arise, where that is no reason for doubt.
     pub premise: Vec<Term>,
     /// That each allocation fails in the callee that gives a null.
     pub failures: Vec<Term>,
@@ -117,7 +117,12 @@ impl<'e> Query<'_, 'e> {
             let is_branch =
                 !matches!(graph.guards[id].kind, GuardKind::Implicit | GuardKind::Join { is_routine: true });
             let literal = self.value(top, graph.guards[id].literal);
-            if is_branch { &mut condition.flow } else { &mut condition.wayside }.push(literal);
+            match (is_branch, self.engine.definition.source_is_premise) {
+                (false, _) => &mut condition.wayside,
+                (true, false) => &mut condition.flow,
+                (true, true) => &mut condition.premise,
+            }
+            .push(literal);
         }
         self.add_literals(top, common, &mut condition.given);
         let callers: Vec<_> = self.contexts.callers(top).collect();
@@ -127,8 +132,7 @@ impl<'e> Query<'_, 'e> {
         if let Head::Call(site, output) = origin.head
             && !condition.conjuncts().contains(&Term::FALSE)
         {
-            // Why a callee allocates is no part of why its caller loses the memory.
-            let is_premise = self.engine.flow.sinks == [UseKind::Loss];
+            let is_premise = self.engine.definition.source_is_premise;
             let first = self.terms().count();
             let emits = self.emits(top, site, output);
             if self.engine.flow.carries_null() {

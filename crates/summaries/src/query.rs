@@ -127,7 +127,7 @@ impl<'q, 'e> Query<'q, 'e> {
             _ if self.is_full() => self.scratch.terms.unknown(Cause::Budget, bits),
             Node::Unknown(cause, _) => {
                 let variable = self.scratch.terms.unknown(cause, bits);
-                if graph.origin(term).is_some_and(|origin| origin.forgotten_by.is_some()) {
+                if graph.origin(term).is_some_and(|origin| origin.was_known) {
                     self.scratch.forgotten.push(variable);
                 }
                 variable

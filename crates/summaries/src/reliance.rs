@@ -48,6 +48,13 @@ impl Query<'_, '_> {
                 Cargo::State | Cargo::Taint => reliance.shared += 1,
             }
         }
+        let is_guess = |need: &Need| {
+            self.is_target_test(need.test)
+                && witness.value(self.terms(), need.test) == 1
+                && !self.is_free_choice(need.variable)
+                && !(hopeful && self.is_open_input(need.variable, false))
+        };
+        reliance.flow_origins.guessed_target |= verdict.premise.variables.iter().any(is_guess);
         let nulls = self.unknown_nulls(&verdict.flow, witness);
         reliance.rests_on_defence = !(hopeful && self.look == Look::Sketch)
             && self.names_of(&nulls).into_iter().any(|(context, term, variable)| {
@@ -91,8 +98,11 @@ impl Query<'_, '_> {
         let terms = self.terms();
         let mut assumed = Vec::new();
         for need @ &Need { variable, test, .. } in &part.variables {
-            let cause =
-                if let Node::Unknown(cause, _) = terms.node(variable) { cause } else { Cause::External };
+            let cause = match terms.node(variable) {
+                Node::Unknown(cause, _) => cause,
+                _ if self.is_computed_from_choices(variable, hopeful) => Cause::Choice,
+                _ => Cause::External,
+            };
             let placeholder = self.scratch.placeholders.get(&variable);
             let is_flow_unexpanded = matches!(placeholder, Some(Placeholder::Flow(_)));
             let is_left_out = matches!(placeholder, Some(Placeholder::Flow(_) | Placeholder::Value { .. }))
@@ -124,11 +134,29 @@ impl Query<'_, '_> {
                 origins.forgotten |= self.scratch.forgotten.binary_search(&variable).is_ok();
                 origins.later_round |= cause == Cause::Loop;
                 origins.unexpanded |= is_left_out && !is_sketch;
-                origins.guessed_target |= self.is_target_test(test);
+                origins.guessed_target |= self.is_target_test(test) && witness.value(terms, test) == 1;
                 assumed.push(*need);
             }
         }
         assumed
+    }
+
+    /// Whether an operation that lf does not model, such as on floats, gets only constants and some free choice.
+    fn is_computed_from_choices(&self, opaque: Term, hopeful: bool) -> bool {
+        let (mut pending, mut has_choice) = (vec![opaque], false);
+        while let Some(term) = pending.pop() {
+            match self.terms().node(term) {
+                _ if self.terms().weight(term) > 64 => return false,
+                Node::Unknown(..)
+                    if self.is_free_choice(term) || hopeful && self.is_open_input(term, false) =>
+                {
+                    has_choice = true
+                }
+                Node::Unknown(..) => return false,
+                node => node.for_each_operand(|operand| pending.push(operand)),
+            }
+        }
+        has_choice
     }
 
     fn is_target_test(&self, test: Term) -> bool {

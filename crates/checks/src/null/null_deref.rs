@@ -5,7 +5,9 @@ use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
 use crate::Facts;
-use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule};
+use crate::ranking::{
+    COUNTED_LOOP, DECIDED, GUESSED_TARGET, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule,
+};
 use crate::{Check, Definition, Sink, Source, released};
 
 pub static DEFINITION: Definition = Definition { blames_call: true, ..Definition::new(&CHECK, RULES) };
@@ -63,6 +65,7 @@ const RULES: &[RankingRule] = &[
     ),
     OVER_BUDGET,
     NEEDS_NULL_ARGUMENT,
+    GUESSED_TARGET,
     RankingRule::new(
         "result-tested-then-used",
         Medium,

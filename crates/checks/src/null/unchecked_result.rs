@@ -4,7 +4,7 @@ use findings::Confidence::{Low, Medium};
 use findings::Rule;
 use pdg::{Cargo, Ends, MarkKind, UseKind};
 
-use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, OVER_BUDGET, RankingRule};
+use crate::ranking::{COUNTED_LOOP, DECIDED, GUESSED_TARGET, NEEDS_NULL_ARGUMENT, OVER_BUDGET, RankingRule};
 use crate::wording::quoted;
 use crate::{Check, Definition, Sink, released};
 
@@ -39,6 +39,7 @@ static CHECK: Check = Check {
 const RULES: &[RankingRule] = &[
     OVER_BUDGET,
     NEEDS_NULL_ARGUMENT,
+    GUESSED_TARGET,
     COUNTED_LOOP,
     DECIDED,
     RankingRule::new(

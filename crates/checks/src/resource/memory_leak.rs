@@ -8,7 +8,7 @@ use crate::wording::quoted;
 use crate::{Check, Definition, Sink, Source, released};
 
 pub static DEFINITION: Definition =
-    Definition { sources_of: Some(super::MEMORY), ..Definition::new(&CHECK, LOSS) };
+    Definition { source_is_premise: true, sources_of: Some(super::MEMORY), ..Definition::new(&CHECK, LOSS) };
 
 static CHECK: Check = Check {
     rule: Rule {

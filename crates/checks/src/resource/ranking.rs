@@ -3,15 +3,20 @@
 use findings::Confidence::{Low, Medium};
 
 use crate::ranking::{
-    COUNTED_LOOP, DECIDED, NEEDS_ALIAS, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule,
+    COUNTED_LOOP, DECIDED, GUESSED_TARGET, NEEDS_ALIAS, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET,
+    RankingRule,
 };
 
 pub const LOSS: &[RankingRule] = &[
     OVER_BUDGET,
     NEEDS_ALIAS,
     NEEDS_NULL_ARGUMENT,
-    COUNTED_LOOP,
-    DECIDED,
+    GUESSED_TARGET,
+    RankingRule {
+        fits: |path| path.assumptions() == 0 && path.is_source_reached && path.rests_on_counter,
+        ..COUNTED_LOOP
+    },
+    RankingRule { fits: |path| path.assumptions() == 0 && path.is_source_reached, ..DECIDED },
     RankingRule::unreported(
         "in-library",
         "A library's own code allocates it, and may well release it.",
@@ -52,11 +57,34 @@ pub const LOSS: &[RankingRule] = &[
         "It is lost in a round of a loop that lf does not follow exactly.",
         |path| path.flow.in_callees == 0,
     ),
+    RankingRule::unreported(
+        "callee-in-loop",
+        "It depends on what a callee does in a loop's later rounds.",
+        |path| path.rests_on_loop,
+    ),
+    RankingRule::new(
+        "callee-may-release",
+        Low,
+        "A callee releases it at times, and lf cannot confirm that it does not here.",
+        |path| !path.is_offered,
+    ),
+    RankingRule::new(
+        "callee-fails-to-keep",
+        Low,
+        "A callee would take it over, but an allocation fails first.",
+        |path| path.needs_failed_allocation,
+    ),
     RankingRule::new(
         "callee-may-refuse",
         Low,
         "A callee may not take it over, as far as lf can tell.",
-        |path| !path.rests_on_loop,
+        |path| !path.is_offered_to_search,
+    ),
+    RankingRule::new(
+        "search-may-refuse",
+        Low,
+        "A callee takes it over unless a search finds its place taken, and nothing shows that it can.",
+        |_| true,
     ),
 ];
 
@@ -64,6 +92,7 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
     OVER_BUDGET,
     NEEDS_ALIAS,
     NEEDS_NULL_ARGUMENT,
+    GUESSED_TARGET,
     RankingRule::new(
         "later-round",
         Low,

@@ -9,6 +9,7 @@ use crate::wording::quoted;
 use crate::{Check, Definition, Sink, Source, released};
 
 pub static DEFINITION: Definition = Definition {
+    source_is_premise: true,
     sources_of: Some(HANDLE),
     source_step: |source| format!("{} opens it", quoted(&source.callee, "the call")),
     ..Definition::new(&CHECK, LOSS)

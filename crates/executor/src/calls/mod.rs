@@ -16,7 +16,7 @@ mod variadic;
 
 use cranelift_entity::EntityRef;
 use ir::{BlockId, Callee, Op, Type, ValueId};
-use pdg::{Cause, Frame, FunctionId, GuardKind, Limit, MarkKind, Node, Term};
+use pdg::{Cause, Frame, FunctionId, GuardKind, Limit, MarkKind, Node, Term, Traits};
 use smallvec::SmallVec;
 
 use crate::class::Class;
@@ -148,7 +148,7 @@ impl<'a> Executor<'a> {
         self.emit(Event::Trust { pointer: operand, when: Term::TRUE });
         self.heap.point.order += 1;
         let mut cases: Vec<(Term, FunctionId)> = Vec::new();
-        let mut is_open = false;
+        let (mut is_open, mut is_guess) = (false, false);
         let mut keepers: Option<&[FunctionId]> = None;
         for target in self.heap.targets(operand.term) {
             match self.heap.terms.node(target.base) {
@@ -167,14 +167,18 @@ impl<'a> Executor<'a> {
                     cases.push((self.heap.terms.equal(operand.term, address), function));
                 }
                 is_open = stored.open;
+                is_guess = !stored.is_hook
+                    && self.heap.terms.traits(operand.term).any(Traits::UNKNOWN | Traits::INPUT);
             }
         }
         let (start, point) = (self.heap.state, self.heap.point);
         let (mut normal, mut thrown) = (Vec::new(), Vec::new());
         let mut rest = Some(start.guard);
-        let last = if is_open { None } else { cases.pop().map(|(_, function)| function) };
-        for (condition, callee) in
-            cases.into_iter().map(|(when, callee)| (when, Some(callee))).chain([(Term::TRUE, last)])
+        let last = cases.pop_if(|_| !is_open);
+        for (condition, callee) in cases
+            .into_iter()
+            .map(|(when, callee)| (when, Some(callee)))
+            .chain([(Term::TRUE, last.map(|(_, function)| function))])
         {
             let Some(parent) = rest else { break };
             let kind = callee.map_or(GuardKind::Implicit, |callee| GuardKind::Target { point, callee });
@@ -182,14 +186,23 @@ impl<'a> Executor<'a> {
                 self.heap.guards.split(&mut self.heap.terms, parent, condition, [kind, GuardKind::Implicit]);
             rest = others;
             let Some(guard) = taken else { continue };
-            self.heap.state = State { guard, ..start };
-            let outcome = match callee {
+            // The only function that a field is seen to get may yet not be this object's. What it does is taken to
+            // happen, but a fault inside it needs the guess to be right.
+            let guess = last.filter(|_| is_guess && condition == Term::TRUE).map(|(is_it, _)| is_it);
+            let guessed =
+                guess.and_then(|is_it| self.heap.guards.narrow(&self.heap.terms, guard, is_it, kind));
+            self.heap.state = State { guard: guessed.unwrap_or(guard), ..start };
+            let mut outcome = match callee {
                 Some(callee) => self.call_function(callee, invocation),
+
                 None => {
                     self.heap.counts.unresolved_calls += 1;
                     self.call_any_of(keepers, invocation)
                 }
             };
+            if let Some(arrival) = outcome.normal.as_mut().filter(|it| Some(it.state.guard) == guessed) {
+                arrival.state.guard = guard;
+            }
             normal.extend(outcome.normal.map(|arrival| self.with_result(arrival, invocation)));
             thrown.extend(outcome.thrown);
         }

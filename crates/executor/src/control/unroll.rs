@@ -257,8 +257,12 @@ impl Executor<'_> {
             let Some(counter) = counter else {
                 if walk.code.is_pointer(phi) {
                     self.heap.expose_pointee(value);
-                    self.heap.object(unknown).may_be =
-                        self.heap.all_targets(value).iter().map(|target| target.base).collect();
+                    self.heap.object(unknown).may_be = self
+                        .heap
+                        .all_targets(value)
+                        .iter()
+                        .map(|target| (target.base, target.when))
+                        .collect();
                 }
                 return self.heap.terms.select(unchanged, value, unknown);
             };

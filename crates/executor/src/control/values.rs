@@ -58,6 +58,10 @@ impl Executor<'_> {
         let term = match instruction.op {
             Op::Copy(inner) => self.value(walk, inner),
             Op::Local { bytes } => self.heap.new_object(Kind::Stack, (bytes > 0).then_some(bytes)),
+            Op::Opaque { tag, left, right } if let Some(comparison) = Comparison::of_float_tag(tag) => {
+                let [left, right] = [left, right].map(|operand| self.float_rank(walk, operand));
+                self.heap.terms.compare(comparison, left, right)
+            }
             Op::Opaque { tag, left, right } => {
                 let node = Node::Opaque(tag, self.plain_value(walk, left), self.plain_value(walk, right));
                 self.heap.terms.intern(node, bits)
@@ -121,6 +125,16 @@ impl Executor<'_> {
         };
         let term = self.heap.terms.resize(term, bits);
         if self.heap.is_detailed { self.tell_details(walk, id, term) } else { term }
+    }
+
+    /// An integer that is ordered as the float is. No float is taken to be NaN.
+    fn float_rank(&mut self, walk: &mut Walk, id: ValueId) -> Term {
+        let float = self.plain_value(walk, id);
+        let (bits, terms) = (self.heap.terms.bits(float), &mut self.heap.terms);
+        let [zero, sign] = [0, 1 << (bits - 1)].map(|value| terms.constant(value, bits));
+        let (is_negative, negated) =
+            (terms.compare(Comparison::Slt, float, zero), terms.binary(BinaryOp::Sub, sign, float));
+        terms.select(is_negative, negated, float)
     }
 
     /// A descriptor that becomes a `long` or a pointer can no longer be followed.

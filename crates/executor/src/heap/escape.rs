@@ -147,7 +147,9 @@ impl Heap<'_> {
                 let when = self.terms.and(when, held.when);
                 pending.extend((when != Term::FALSE).then_some((held.object, true, when, depth + 1)));
             }
-            pending.extend(object.may_be.iter().map(|other| (*other, itself, when, depth + 1)));
+            for &(other, is_it) in &object.may_be {
+                pending.push((other, itself, self.terms.and(when, is_it), depth + 1));
+            }
             pending.extend(
                 object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false, when, depth + 1)),
             );

@@ -70,6 +70,9 @@ impl Heap<'_> {
             self.sensitive.extend([index, cell.base]);
         }
         let value = self.load_at(self.state.memory, cell, class);
+        if self.relay == 0 && !cell.is_ghost() && !self.in_trial {
+            self.origins.note_known(cell);
+        }
         if let Node::Input(input) = self.terms.node(value) {
             self.inputs.relays[input.index()] = self.inputs.relays[input.index()].min(self.relay);
         }
@@ -202,7 +205,9 @@ impl Heap<'_> {
                 }
                 let Forgetting { unless, cause, point, .. } = **forgetting;
                 let value = self.forgotten(cell, cause);
-                point.into_iter().for_each(|by| self.origins.note_forgotten(self.terms.unknown_count(), by));
+                point
+                    .into_iter()
+                    .for_each(|by| self.origins.note_forgotten(self.terms.unknown_count(), cell, by));
                 (value, self.terms.not(unless))
             }
             Event::Join(ref join) => {

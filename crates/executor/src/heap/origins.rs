@@ -1,13 +1,18 @@
 //! Where each unknown is made. Serial numbers grow with time, so one entry serves all that an instruction makes.
 
 use pdg::{Origin, Point};
+use rustc_hash::FxHashSet;
+
+use super::memory::Cell;
 
 #[derive(Default)]
 pub struct Origins {
     /// The last serial number of each point that has made unknowns.
     made: Vec<(u32, Point)>,
     /// The unknowns that stand for forgotten memory, with what forgot it.
-    forgotten: Vec<(u32, Point)>,
+    forgotten: Vec<(u32, Point, bool)>,
+    /// The cells that the function has read or written itself.
+    known: FxHashSet<Cell>,
 }
 
 impl Origins {
@@ -18,13 +23,21 @@ impl Origins {
         }
     }
 
-    pub fn note_forgotten(&mut self, serial: u32, by: Point) {
-        self.forgotten.push((serial, by));
+    pub fn note_known(&mut self, cell: Cell) {
+        self.known.insert(cell);
+    }
+
+    pub fn note_forgotten(&mut self, serial: u32, cell: Cell, by: Point) {
+        self.forgotten.push((serial, by, self.known.contains(&cell)));
     }
 
     pub fn of(&self, serial: u32) -> Option<Origin> {
         let (_, point) = self.made.get(self.made.partition_point(|(last, _)| *last < serial))?;
-        let forgotten = self.forgotten.binary_search_by_key(&serial, |(own, _)| *own);
-        Some(Origin::new(*point, forgotten.ok().map(|index| self.forgotten[index].1)))
+        let mut origin = Origin::new(*point, None);
+        if let Ok(index) = self.forgotten.binary_search_by_key(&serial, |(own, ..)| *own) {
+            (origin.forgotten_by, origin.was_known) =
+                (Some(self.forgotten[index].1), self.forgotten[index].2);
+        }
+        Some(origin)
     }
 }

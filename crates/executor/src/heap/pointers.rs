@@ -67,8 +67,8 @@ pub struct Object {
     /// The object that its address was loaded from, and how many loads it is from a parameter or global.
     pub parent: Option<Term>,
     pub depth: u8,
-    /// Objects that this opaque one may really be.
-    pub may_be: Vec<Term>,
+    /// Objects that this opaque one may really be, each with when it can.
+    pub may_be: Vec<(Term, Term)>,
     pub holds: Vec<Held>,
     /// For a heap object, the cells that it has been stored in.
     pub held_in: Vec<Cell>,
@@ -253,7 +253,7 @@ impl Heap<'_> {
         };
         let targets = if !is_followed {
             self.counts.blurred_pointers += 1;
-            self.object(pointer).may_be = found.iter().map(|target| target.base).collect();
+            self.object(pointer).may_be = found.iter().map(|target| (target.base, target.when)).collect();
             found.iter().for_each(|target| self.expose(target.base));
             itself
         } else {

@@ -29,13 +29,20 @@ impl Heap<'_> {
         for target in targets {
             let cell = target.cell(offset, self.terms.bits(value) / 8);
             let when = Self::write_condition(targets, target);
+            if self.kind_of(cell.base) != Kind::Stack {
+                self.origins.note_known(cell);
+            }
             if self.may_be_pointer(value) {
                 self.note_holder(cell, value, when);
             }
             if matches!(self.terms.node(cell.base), Node::Select(..) | Node::Result(..)) {
                 let mut forgetting = Forgetting::new(Cause::Memory);
-                let others =
-                    self.objects.by_base.get(&cell.base).into_iter().flat_map(|object| &object.may_be);
+                let others = self
+                    .objects
+                    .by_base
+                    .get(&cell.base)
+                    .into_iter()
+                    .flat_map(|object| object.may_be.iter().map(|(other, _)| other));
                 let known = others.filter(|base| self.kind_of(**base) != Kind::Opaque);
                 forgetting
                     .spans
@@ -130,7 +137,11 @@ impl Heap<'_> {
             forgetting.below.push(base);
             let Some(object) = self.objects.by_base.get(&base) else { continue };
             // Of other objects little is known that could mislead.
-            let held = object.holds.iter().map(|held| held.object).chain(object.may_be.iter().copied());
+            let held = object
+                .holds
+                .iter()
+                .map(|held| held.object)
+                .chain(object.may_be.iter().map(|(other, _)| *other));
             for held in held.filter(|held| self.kind_of(*held) != Kind::Opaque) {
                 if !forgetting.below.contains(&held) && !pending.contains(&held) {
                     forgetting.spans.push(Span::onward(held, -FARTHEST));

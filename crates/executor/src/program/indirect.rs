@@ -26,6 +26,8 @@ pub struct Candidates {
     pub functions: SmallVec<[FunctionId; 4]>,
     /// The pointer may also come from somewhere that is not followed.
     pub open: bool,
+    /// It is a global function pointer, and whatever replaces its default does the same job.
+    pub is_hook: bool,
 }
 
 pub struct Targets {
@@ -141,11 +143,10 @@ fn resolve(
     mut pending: Vec<Holder>,
     arguments: usize,
 ) -> Option<Candidates> {
-    // A global that holds a function is a hook, and whatever replaces its default does the same job.
     let is_hook = pending.iter().all(|holder| matches!(holder, Holder::Global(_)));
     let mut seen = FxHashSet::default();
     let mut searched = 0;
-    let mut candidates = Candidates::default();
+    let mut candidates = Candidates { is_hook, ..Candidates::default() };
     while let Some(holder) = pending.pop() {
         if !seen.insert(holder) {
             continue;

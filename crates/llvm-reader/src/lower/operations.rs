@@ -118,6 +118,15 @@ impl Body<'_> {
                 Op::Binary(op, left, right)
             }
             _ => {
+                if opcode == Opcode::LLVMFCmp
+                    && matches!((ty, self.builder.type_of(left)), (Type::Int(1), Type::Other(4 | 8)))
+                    && let Some((comparison, is_swapped)) = float_comparison(value.float_predicate() as u32)
+                {
+                    let (left, right) = if is_swapped { (right, left) } else { (left, right) };
+                    return Some(
+                        self.builder.emit(Op::Opaque { tag: comparison.float_tag(), left, right }, ty),
+                    );
+                }
                 let predicate = match opcode {
                     Opcode::LLVMICmp => value.predicate() as u32,
                     Opcode::LLVMFCmp => value.float_predicate() as u32,
@@ -231,4 +240,19 @@ impl Body<'_> {
 
 fn lane(index: Value) -> Option<u32> {
     index.as_unsigned()?.try_into().ok()
+}
+
+/// The comparison for one of LLVM's predicates, and whether its operands are swapped. Bit 3, for NaN, is left out.
+fn float_comparison(predicate: u32) -> Option<(ir::Comparison, bool)> {
+    use ir::Comparison::{Eq, Ne, Sle, Slt};
+    [
+        None,
+        Some((Eq, false)),
+        Some((Slt, true)),
+        Some((Sle, true)),
+        Some((Slt, false)),
+        Some((Sle, false)),
+        Some((Ne, false)),
+        None,
+    ][predicate as usize & 7]
 }
