@@ -117,6 +117,10 @@ pub struct Facts<'a> {
     pub is_offered_to_search: bool,
     /// For a fault that is a condition on a number.
     pub leeway: crate::Leeway,
+    /// The callee that makes the object may keep it too.
+    pub is_shared_by_maker: bool,
+    /// The value arises because a library call other than an allocation fails.
+    pub needs_failed_call: bool,
 }
 
 impl<'a> Facts<'a> {
@@ -136,6 +140,8 @@ impl<'a> Facts<'a> {
             is_passed_literal: false,
             is_source_reached: true,
             is_offered_to_search: false,
+            is_shared_by_maker: false,
+            needs_failed_call: false,
         }
     }
 

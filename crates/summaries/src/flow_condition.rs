@@ -140,6 +140,9 @@ impl<'e> Query<'_, 'e> {
     pub fn is_alive(&mut self, context: ContextId, summary: &Summary, order: u32) -> Term {
         let graph = self.graph(context);
         let earlier = summary.tails.iter().take_while(|tail| tail.point(graph).order < order);
+        // A loss lies at an exit, which nothing follows.
+        let earlier = earlier
+            .filter(|tail| !matches!(tail, Tail::Sink(used) if graph.uses[*used].kind == pdg::UseKind::Loss));
         let faults = self.faults_at(context, summary, earlier);
         self.scratch.terms.not(faults)
     }

@@ -2,7 +2,7 @@
 
 use checks::{Assumptions, Origins};
 
-use pdg::{Cargo, Cause, Node, Relation, SiteId, Term};
+use pdg::{Cargo, Cause, Node, Relation, SiteId, Term, mask, signed};
 use solver::Witness;
 
 use crate::context::ContextId;
@@ -26,6 +26,7 @@ pub struct Reliance {
     pub flow_origins: Origins,
     pub reach_origins: Origins,
     pub needs_failed_allocation: bool,
+    pub needs_failed_call: bool,
 }
 
 impl Query<'_, '_> {
@@ -112,14 +113,30 @@ impl Query<'_, '_> {
             reliance.needs_failed_allocation |= is_flow
                 && cause == Cause::Failure
                 && (witness.value(terms, variable) == 0) == (terms.bits(variable) == 1);
+            let is_status = placeholder.is_none()
+                && matches!(cause, Cause::External | Cause::Choice)
+                && terms.bits(variable) != self.engine.pdg.pointer_bits;
+            let failure = if terms.bits(variable) == 1 { 0 } else { mask(terms.bits(variable)) };
+            reliance.needs_failed_call |= is_flow
+                && (is_sketch && is_left_out
+                    || is_status
+                        && terms.bits(variable) <= 32
+                        && (witness.value(terms, variable) == failure
+                            || signed(witness.value(terms, variable), 32) < 0));
             if is_sketch && is_left_out && may_be_decided {
                 continue;
             }
             reliance.is_approximate |= is_flow && (cause == Cause::Budget || is_flow_unexpanded);
             reliance.rests_on_counter |= cause == Cause::Counter;
             reliance.flow_origins.counter |= is_flow && cause == Cause::Counter;
-            let is_free = matches!(cause, Cause::Choice | Cause::Failure | Cause::Counter)
-                && matches!(placeholder, None | Some(Placeholder::Input(_)));
+            // That the skipped rounds of a loop change nothing is the run in which there are none.
+            let is_short_loop = self.engine.definition.source_is_premise
+                && cause == Cause::Loop
+                && terms.bits(variable) == 1
+                && witness.value(terms, variable) == 1;
+            let is_free = is_short_loop
+                || matches!(cause, Cause::Choice | Cause::Failure | Cause::Counter)
+                    && matches!(placeholder, None | Some(Placeholder::Input(_)));
             // That an input is not null is the ordinary case.
             let is_ordinary = matches!(placeholder, Some(Placeholder::Input(_)))
                 && terms.bits(variable) == self.engine.pdg.pointer_bits

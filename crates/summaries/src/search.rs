@@ -95,7 +95,7 @@ impl<'e> Worker<'e, '_> {
         let Some(best) = best else { return };
         let finding = match earlier {
             Some((earlier, _)) if best <= earlier => None,
-            _ if best == Confidence::Low => story.doubtful_finding(),
+            _ if best == Confidence::Low => self.settle(path),
             _ => self.ascend(path, None, &mut { self.engine.pdg.limits[Limit::CallersPerPath] }),
         };
         if finding.is_some() || earlier.is_some_and(|(earlier, _)| best <= earlier) {

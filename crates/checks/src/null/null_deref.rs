@@ -106,7 +106,7 @@ const RULES: &[RankingRule] = &[
         Low,
         "The callee gives null under conditions that this path has, if the program can be in that state.",
         |path| {
-            is_result(path) && path.assumptions() == 0 && !path.is_source_reached && !path.comes_from_maker
+            is_result(path) && path.assumptions() == 0 && !path.is_source_reached && !path.needs_failed_call
         },
     ),
     COUNTED_LOOP,
@@ -123,7 +123,9 @@ const RULES: &[RankingRule] = &[
         "The callee gives null when it cannot make the object, and nothing tests for that.",
         |path| {
             let (tested, trusted) = votes(path);
-            is_result(path) && (path.needs_failed_allocation || path.comes_from_maker && tested > trusted)
+            is_result(path)
+                && (path.needs_failed_allocation
+                    || path.comes_from_maker && path.needs_failed_call && tested >= trusted)
         },
     ),
     RankingRule::new(

@@ -33,6 +33,11 @@ pub const LOSS: &[RankingRule] = &[
         "A callee allocates it as a side effect, and it may be released.",
         |path| !path.is_asked_for,
     ),
+    RankingRule::unreported(
+        "kept-by-maker",
+        "The callee that makes it keeps it too, as far as lf can tell.",
+        |path| path.is_shared_by_maker && path.flow.total() > 0,
+    ),
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
     }),

@@ -8,7 +8,7 @@ use super::Invocation;
 use crate::class::Class;
 use crate::heap::Values;
 use crate::heap::memory::{Cell, Forgetting, Version};
-use crate::heap::pointers::{Target, Targets};
+use crate::heap::pointers::{Kind, Target, Targets};
 use crate::heap::sites::Binding;
 use crate::interface::Interface;
 use crate::observe::Event;
@@ -264,18 +264,27 @@ impl<'a> Executor<'a> {
     fn tie_to_outputs(&mut self, binding: Binding) {
         let effects = &binding.callee.effects;
         for &(base, _) in effects.allocated.iter().filter(|_| !self.heap.in_trial).collect::<Vec<_>>() {
-            let mut is_given = Term::FALSE;
+            let (mut is_given, mut is_side_effect) = (Term::FALSE, true);
             for (output, targets) in effects.output_targets.iter() {
                 for target in targets.iter().flatten().filter(|target| target.base == base) {
                     let (when, pointer) =
                         (self.heap.at_site(binding, target.when), self.result(binding, output));
+                    is_side_effect &= match binding.callee.graph.outputs[output].port {
+                        Port::Memory(slot) => self
+                            .heap
+                            .base_targets(binding, slot.base())
+                            .iter()
+                            .all(|it| self.heap.kind_of(it.base) != Kind::Stack),
+                        _ => false,
+                    };
                     let is_non_null = self.heap.terms.is_nonzero(pointer);
                     let is_there = self.heap.terms.and(when, is_non_null);
                     is_given = self.heap.terms.or(is_given, is_there);
                 }
             }
             let object = self.heap.at_site(binding, base);
-            self.heap.object(object).is_given = Some(is_given);
+            let object = self.heap.object(object);
+            (object.is_given, object.is_side_effect) = (Some(is_given), is_side_effect);
         }
     }
 

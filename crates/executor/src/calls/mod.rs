@@ -327,8 +327,7 @@ impl<'a> Executor<'a> {
             for target in &targets {
                 self.heap.expose(target.base);
                 let program = &self.world.program;
-                if program.captures.may_keep(callee, position) && !program.ownership.is_lent(callee, position)
-                {
+                if program.captures.may_keep(callee, position) && !program.is_lent(callee, position) {
                     self.heap.escape_here(target.base, target.when);
                 } else {
                     self.heap.escape_contents_here(target.base, target.when);

@@ -257,6 +257,11 @@ impl Executor<'_> {
             let Some(counter) = counter else {
                 if walk.code.is_pointer(phi) {
                     self.heap.expose_pointee(value);
+                    // What the skipped rounds do with the object is not seen.
+                    let is_changed = self.heap.terms.not(unchanged);
+                    if unchanged != Term::FALSE {
+                        self.heap.escape_pointee(value, is_changed);
+                    }
                     self.heap.object(unknown).may_be = self
                         .heap
                         .all_targets(value)

@@ -164,7 +164,17 @@ impl Executor<'_> {
     ) -> Term {
         let left = self.plain_value(walk, operands[0]);
         let right = self.sized_value(walk, operands[1], self.heap.terms.bits(left));
-        let result = self.heap.terms.compare(comparison, left, right);
+        // An index neither makes a pointer null, nor a null pointer valid.
+        let tested = match self.heap.terms.node(left) {
+            Node::Offset(base, bytes)
+                if self.heap.terms.value_of(bytes).is_none()
+                    && self.heap.terms.value_of(right) == Some(0) =>
+            {
+                base
+            }
+            _ => left,
+        };
+        let result = self.heap.terms.compare(comparison, tested, right);
         let null = operands
             .iter()
             .position(|id| walk.code.is_pointer(*id) && matches!(walk.code.op(*id), Op::Constant(0)));

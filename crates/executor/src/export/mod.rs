@@ -377,7 +377,7 @@ impl Executor<'_> {
             when.is_some_and(|when| when != Term::TRUE && !self.heap.terms.traits(when).any(Traits::UNKNOWN));
         !program.captures.may_keep(self.heap.id, position)
             && self.heap.terms.bits(base) == self.heap.pointer_bits
-            || !is_exact && program.ownership.is_lent(self.heap.id, position)
+            || !is_exact && program.is_lent(self.heap.id, position)
     }
 
     /// What callers cannot see being stored or freed escapes.

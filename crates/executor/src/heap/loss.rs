@@ -1,7 +1,7 @@
 //! The heap objects to which no pointer is left at a way out of the function. Each way is judged by itself: what
 //! the function does with an object further on says nothing of an early `return`.
 
-use pdg::{Node, Slot, Term};
+use pdg::{Node, Slot, Term, Traits};
 use rustc_hash::FxHashMap;
 
 use super::Heap;
@@ -64,6 +64,10 @@ impl Heap<'_> {
             }
         }
         let is_offered = kept != Term::FALSE;
+        // A member that a callee adds to a structure is lost only with it, or on a path that is sure.
+        if self.object(object).is_side_effect && self.terms.traits(kept).any(Traits::UNKNOWN) {
+            return None;
+        }
         for &value in returned {
             let is_returned = self.points_to(value, object, None);
             let is_returned = self.simplify(is_returned, known);

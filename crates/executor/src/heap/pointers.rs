@@ -81,6 +81,8 @@ pub struct Object {
     /// For a callee's allocation, when the callee gives a pointer to it.
     pub is_given: Option<Term>,
 
+    /// The callee gives it neither as its result nor through a local.
+    pub is_side_effect: bool,
     pub made_in_loop: bool,
     pub birth: Option<(pdg::Point, pdg::GuardId)>,
 }

@@ -16,6 +16,8 @@ type Parameters = u32;
 
 pub struct Captures {
     possible: SecondaryMap<FunctionId, Parameters>,
+    /// Stored or freed by an instruction of its own or of a direct callee.
+    plain: SecondaryMap<FunctionId, Parameters>,
     /// Pointers to `const` that no instruction plainly keeps. Whatever else the function does with them, such as
     /// to pass them to a callback, it does not take them over.
     borrowed: SecondaryMap<FunctionId, Parameters>,
@@ -30,6 +32,8 @@ struct Own {
     returned: Parameters,
     /// Parameters that are passed on, with the callee and the position.
     passed: Vec<(Parameters, FunctionId, usize)>,
+    /// The same for the targets that a call through a pointer may have.
+    maybe_passed: Vec<(Parameters, FunctionId, usize)>,
 }
 
 /// For each function, the callers that pass their own parameters to it, with the position.
@@ -63,8 +67,13 @@ impl Captures {
             });
         }
         let all: Vec<FunctionId> = symbols.functions.keys().collect();
-        spread_to_callers(&mut possible, &passes, &all);
         spread_to_callers(&mut plain, &passes, &all);
+        for (&caller, own) in calls.order.iter().zip(&own) {
+            own.maybe_passed.iter().for_each(|&(parameters, callee, position)| {
+                passes[callee].push((caller, parameters, position))
+            });
+        }
+        spread_to_callers(&mut possible, &passes, &all);
         let mut borrowed = SecondaryMap::new();
         for (&function, own) in calls.order.iter().zip(&own) {
             let declared =
@@ -73,7 +82,11 @@ impl Captures {
                 declared.zip(0..Parameters::BITS).map(|(it, n)| Parameters::from(it.points_to_const) << n);
             borrowed[function] = consts.sum::<Parameters>() & !plain[function] & !own.returned;
         }
-        Captures { possible, borrowed }
+        Captures { possible, plain, borrowed }
+    }
+
+    pub fn plainly_keeps(&self, function: FunctionId, position: usize) -> bool {
+        contains(self.plain[function], position)
     }
 
     pub fn may_keep(&self, function: FunctionId, position: usize) -> bool {
@@ -114,16 +127,15 @@ fn own_captures<'t>(
             Op::Store { address, value } if is_variable(code, address) => own.lost_sight_of |= of(value),
             Op::Store { value, .. } => own.plainly_kept |= of(value),
             Op::Call(ref call) => {
-                let usual = code.usual_callee(call);
-                let callees = if usual.is_some() { Some(usual.as_slice()) } else { targets(id) };
                 for (position, parameters) in
                     call.arguments.iter().map(|it| of(*it)).enumerate().filter(|(_, it)| *it != 0)
                 {
-                    match callees {
-                        Some(callees) => {
-                            own.passed.extend(callees.iter().map(|callee| (parameters, *callee, position)))
-                        }
-                        None => own.lost_sight_of |= parameters,
+                    match (code.usual_callee(call), targets(id)) {
+                        (Some(callee), _) => own.passed.push((parameters, callee, position)),
+                        (None, Some(callees)) => own
+                            .maybe_passed
+                            .extend(callees.iter().map(|callee| (parameters, *callee, position))),
+                        (None, None) => own.lost_sight_of |= parameters,
                     }
                 }
             }
@@ -158,12 +170,21 @@ fn keeps(model: &models::Model, position: usize) -> bool {
 /// For each value, the parameters that it may point into.
 fn derivations(symbols: &Symbols, code: Code) -> Vec<Parameters> {
     let mut derived = vec![0; code.body.code.values.len()];
+    let mut in_variable = vec![0; derived.len()];
     // The second sweep takes values around loops.
-    for (id, op) in code.ops().chain(code.ops()).filter(|(id, _)| code.is_pointer(*id)) {
+    for (id, op) in code.ops().chain(code.ops()) {
+        if let Op::Store { address, value } = *op
+            && is_variable(code, address)
+        {
+            in_variable[address.index()] |= derived[value.index()];
+        }
+        if !code.is_pointer(id) {
+            continue;
+        }
         let mut parameters = 0;
         match op {
             Op::Parameter => parameters = Parameters::checked_shl(1, id.as_u32()).unwrap_or(0),
-            Op::Load { .. } => {}
+            Op::Load { address, .. } => parameters = in_variable[address.index()],
             Op::Call(call) => {
                 let model = code.usual_callee(call).and_then(|callee| symbols.functions[callee].model);
                 if let Some(Returns::Argument(position) | Returns::Inside(position)) =

@@ -47,4 +47,11 @@ impl<'p> Program<'p> {
 
         Program { symbols, indirect, calls, captures, effects, globals, habits, ownership, limits }
     }
+
+    /// Whether callers show that the function only borrows an argument which lf loses sight of in it.
+    pub fn is_lent(&self, function: pdg::FunctionId, position: usize) -> bool {
+        self.ownership.is_lent(function, position)
+            || self.ownership.gets_locals(function, position)
+                && !self.captures.plainly_keeps(function, position)
+    }
 }

@@ -66,9 +66,13 @@ impl Ownership {
     }
 
     pub fn is_lent(&self, function: FunctionId, position: usize) -> bool {
-        let Treatment { lent, calls, unowned, .. } = self.0[function];
-        position < 32 && lent >> position & 1 == 1
-            || unowned.get(position).is_some_and(|unowned| *unowned >= (calls / 3).max(3))
+        position < 32 && self.0[function].lent >> position & 1 == 1
+    }
+
+    /// Whether many callers pass the address of a local, which nobody can take over.
+    pub fn gets_locals(&self, function: FunctionId, position: usize) -> bool {
+        let Treatment { calls, unowned, .. } = self.0[function];
+        unowned.get(position).is_some_and(|unowned| *unowned >= (calls / 3).max(3))
     }
 }
 

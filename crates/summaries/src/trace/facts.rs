@@ -67,6 +67,15 @@ impl<'e> Story<'_, 'e> {
         facts.is_offered_to_search =
             facts.is_offered && graph.terms.traits(graph.guards[self.sink.1.guard].literal).any(Traits::LOOP);
         facts.leeway = self.verdict.leeway.hoping(hopeful);
+        let made_at = (self.legs.len() == 1)
+            .then(|| self.legs[0].summary.head.place(graph))
+            .flatten()
+            .map(|(point, _)| point);
+        facts.is_shared_by_maker = graph
+            .escapes
+            .iter()
+            .any(|(object, point)| *object == self.sink.1.pointer && Some(*point) == made_at);
+        facts.needs_failed_call = reliance.needs_failed_call;
         tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
         self.query.engine.definition.rank(&facts)
     }
