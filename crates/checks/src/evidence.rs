@@ -121,6 +121,10 @@ pub struct Facts<'a> {
     pub is_shared_by_maker: bool,
     /// The value arises because a library call other than an allocation fails.
     pub needs_failed_call: bool,
+    /// It arises because a call gives a negative number, which may be a failure or a comparison.
+    pub needs_negative_result: bool,
+    /// On this path the object goes through a callee that releases it at times.
+    pub passes_callee: bool,
 }
 
 impl<'a> Facts<'a> {
@@ -142,6 +146,8 @@ impl<'a> Facts<'a> {
             is_offered_to_search: false,
             is_shared_by_maker: false,
             needs_failed_call: false,
+            needs_negative_result: false,
+            passes_callee: false,
         }
     }
 

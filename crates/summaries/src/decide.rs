@@ -44,7 +44,7 @@ pub struct Verdict {
     pub flow: Justification,
     pub reach: Justification,
     pub premise: Justification,
-    /// The guards before the source need no unknown value.
+    /// The value gets there without an unknown that the guards before the source need.
     pub is_given_known: bool,
     pub leeway: checks::Leeway,
     /// What the guards before the source need.
@@ -110,6 +110,7 @@ impl<'e> Worker<'e, '_> {
                 solve(self.solver, terms, conjuncts)
             };
             let witness = query.prefer_failure(witness, &mut condition, &mut solve_again);
+            let witness = query.avoid_later_rounds(witness, &mut condition, &mut solve_again);
             let mut witness = query.avoid_aliases(witness, &mut condition, &mut solve_again);
             if look == Look::Thorough {
                 witness = query.make_plausible(witness, &mut condition, &mut solve_again)?;
@@ -121,6 +122,12 @@ impl<'e> Worker<'e, '_> {
             let premise = justifier.justify(&given, &condition.premise);
             let [flow, reach, rest] = [&condition.flow, &condition.reach, &condition.wayside]
                 .map(|part| justifier.justify(&premise, part));
+            // Where the source is no premise, what matters is whether the flow leans on the guards before it.
+            let leaning = if self.engine.definition.source_is_premise {
+                [&given.variables[..], &premise.variables].concat()
+            } else {
+                justifier.justify(&subject, &condition.flow).variables
+            };
             let parts = [
                 (&flow, true),
                 (&reach, true),
@@ -156,6 +163,9 @@ impl<'e> Worker<'e, '_> {
                     .variables
                     .iter()
                     .chain(&premise.variables)
+                    .all(|need| query.is_free_choice(need.variable) || query.is_failure(need.variable));
+                let is_given_known = leaning
+                    .iter()
                     .all(|need| query.is_free_choice(need.variable) || query.is_failure(need.variable));
                 return Some(Verdict {
                     witness: Some(witness),

@@ -66,6 +66,40 @@ impl Query<'_, '_> {
         }
     }
 
+    /// A witness may go through a loop's general round where an exact one would do. This looks for one that does not.
+    pub fn avoid_later_rounds(
+        &mut self,
+        mut witness: Witness,
+        condition: &mut Condition,
+        mut solve: impl FnMut(&Terms, &[Term]) -> Answer,
+    ) -> Witness {
+        let (first, before) = (witness.clone(), condition.wayside.len());
+        for retry in 1.. {
+            let justifier =
+                Justifier { terms: self.terms(), witness: &witness, branches: FxHashSet::default() };
+            let needs = justifier
+                .justify(&Justification::default(), &[&condition.flow[..], &condition.reach].concat())
+                .variables;
+            let is_later = |need: &&Need| {
+                matches!(self.terms().node(need.variable), Node::Unknown(Cause::Loop | Cause::Counter, _))
+                    && !condition.wayside[before..]
+                        .iter()
+                        .any(|it| *it == need.test || self.terms().are_opposite(*it, need.test))
+            };
+            let Some(&Need { test, .. }) = needs.iter().find(is_later) else { return witness };
+            if !self.limits().allows(Limit::RoundRetries, retry) {
+                break;
+            }
+            let other_way =
+                if witness.value(self.terms(), test) == 1 { self.scratch.terms.not(test) } else { test };
+            condition.wayside.push(other_way);
+            let Answer::Sat(other) = solve(self.terms(), &condition.conjuncts()) else { break };
+            witness = other;
+        }
+        condition.wayside.truncate(before);
+        first
+    }
+
     /// A witness without undefined or absurd arithmetic; `None` if the path needs some.
     pub fn make_plausible(
         &mut self,

@@ -27,6 +27,7 @@ pub struct Reliance {
     pub reach_origins: Origins,
     pub needs_failed_allocation: bool,
     pub needs_failed_call: bool,
+    pub needs_negative_result: bool,
 }
 
 impl Query<'_, '_> {
@@ -113,16 +114,16 @@ impl Query<'_, '_> {
             reliance.needs_failed_allocation |= is_flow
                 && cause == Cause::Failure
                 && (witness.value(terms, variable) == 0) == (terms.bits(variable) == 1);
-            let is_status = placeholder.is_none()
-                && matches!(cause, Cause::External | Cause::Choice)
-                && terms.bits(variable) != self.engine.pdg.pointer_bits;
-            let failure = if terms.bits(variable) == 1 { 0 } else { mask(terms.bits(variable)) };
-            reliance.needs_failed_call |= is_flow
-                && (is_sketch && is_left_out
-                    || is_status
-                        && terms.bits(variable) <= 32
-                        && (witness.value(terms, variable) == failure
-                            || signed(witness.value(terms, variable), 32) < 0));
+            if is_flow && is_sketch && is_left_out {
+                (reliance.needs_failed_call, reliance.needs_negative_result) = (true, true);
+            } else if is_flow && placeholder.is_none() && matches!(cause, Cause::External | Cause::Choice) {
+                let (bits, value) = (terms.bits(variable), witness.value(terms, variable));
+                let is_equality = matches!(terms.node(test), Node::Compare(Relation::Equal, ..))
+                    && witness.value(terms, test) == 1;
+                reliance.needs_failed_call |= bits == 1 && cause == Cause::Choice && value == 0
+                    || bits > 8 && is_equality && value == mask(bits);
+                reliance.needs_negative_result |= bits == 32 && signed(value, bits) < 0;
+            }
             if is_sketch && is_left_out && may_be_decided {
                 continue;
             }

@@ -22,7 +22,9 @@ type Identity = (Vec<Instruction>, Option<OutputId>);
 
 /// The walks down from the origins of one function.
 #[derive(Default)]
-struct Descent {
+struct Descent<'e> {
+    /// The paths that are of low confidence at best. They get what is left of the budget.
+    doubtful: Vec<(Identity, Path<'e>)>,
     /// Of the current origin.
     paths_left: usize,
     is_cut: bool,
@@ -43,6 +45,14 @@ impl<'e> Worker<'e, '_> {
         for origin in origins {
             descent.paths_left = self.engine.pdg.limits[Limit::PathsPerOrigin];
             self.descend(&Path::new(Contexts::new(function)), ContextId::FIRST, origin, &mut descent);
+        }
+        for (identity, path) in descent.doubtful {
+            if !descent.reported.contains_key(&identity)
+                && self.spent <= self.engine.pdg.limits[Limit::SearchTerms]
+            {
+                let finding = self.settle(path);
+                self.found.findings.extend(finding);
+            }
         }
         if descent.is_cut {
             let reason = "its values take too many paths to try them all";
@@ -80,7 +90,7 @@ impl<'e> Worker<'e, '_> {
         (sink.into_iter().chain(giver.or(taker)).collect(), None)
     }
 
-    fn try_path(&mut self, mut path: Path<'e>, descent: &mut Descent) {
+    fn try_path(&mut self, mut path: Path<'e>, descent: &mut Descent<'e>) {
         let identity = self.identity(&path);
         let earlier = descent.reported.get(&identity).copied();
         if earlier.is_some_and(|(best, paths)| {
@@ -95,7 +105,12 @@ impl<'e> Worker<'e, '_> {
         let Some(best) = best else { return };
         let finding = match earlier {
             Some((earlier, _)) if best <= earlier => None,
-            _ if best == Confidence::Low => self.settle(path),
+            _ if best == Confidence::Low => {
+                if descent.doubtful.iter().all(|(other, _)| *other != identity) {
+                    descent.doubtful.push((identity, path));
+                }
+                return;
+            }
             _ => self.ascend(path, None, &mut { self.engine.pdg.limits[Limit::CallersPerPath] }),
         };
         if finding.is_some() || earlier.is_some_and(|(earlier, _)| best <= earlier) {
@@ -105,7 +120,13 @@ impl<'e> Worker<'e, '_> {
         self.found.findings.extend(finding);
     }
 
-    fn descend(&mut self, above: &Path<'e>, context: ContextId, summary: &'e Summary, descent: &mut Descent) {
+    fn descend(
+        &mut self,
+        above: &Path<'e>,
+        context: ContextId,
+        summary: &'e Summary,
+        descent: &mut Descent<'e>,
+    ) {
         let pdg = self.engine.pdg;
         let graph = pdg.graph(above.contexts.all[context].function);
         let starts_at = summary

@@ -65,7 +65,12 @@ const RULES: &[RankingRule] = &[
     ),
     OVER_BUDGET,
     NEEDS_NULL_ARGUMENT,
-    GUESSED_TARGET,
+    RankingRule {
+        fits: |path| {
+            (GUESSED_TARGET.fits)(path) && !(path.needs_failed_allocation && path.returned_by.is_some())
+        },
+        ..GUESSED_TARGET
+    },
     RankingRule::new(
         "result-tested-then-used",
         Medium,
@@ -118,14 +123,15 @@ const RULES: &[RankingRule] = &[
         |path| is_result(path) && path.follows_related_call,
     ),
     RankingRule::new(
-        "failed-construction",
+        "failed-call",
         Medium,
-        "The callee gives null when it cannot make the object, and nothing tests for that.",
+        "The callee gives null when a call that it makes fails, and nothing tests for that.",
         |path| {
             let (tested, trusted) = votes(path);
             is_result(path)
                 && (path.needs_failed_allocation
-                    || path.comes_from_maker && path.needs_failed_call && tested >= trusted)
+                    || (path.needs_failed_call || path.comes_from_maker && path.needs_negative_result)
+                        && tested >= trusted)
         },
     ),
     RankingRule::new(

@@ -104,6 +104,10 @@ impl Resource {
         }
         for target in targets {
             let when = ghosts.terms().and(condition, target.when);
+            if ghosts.kind_of(target.base) == Kind::Opaque {
+                // A pointer that lf has lost track of may stand for an object that it knows, which is not null.
+                ghosts.hand_over(target.base, when);
+            }
             let is_known =
                 ghosts.kind_of(target.base) == Kind::Heap || ghosts.decide(is_object) == Some(true);
             let when = if is_known { when } else { ghosts.terms().and(when, is_object) };

@@ -42,7 +42,9 @@ pub const LOSS: &[RankingRule] = &[
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
     }),
     RankingRule::new("release-skipped", Medium, "The function's own branches skip its release.", |path| {
-        path.flow.in_callees == 0 && !path.rests_on_loop && !path.flow_origins.forgotten
+        let is_own_doing = path.flow.in_callees == 0
+            || !path.is_offered && !path.passes_callee && !path.flow_origins.unexpanded;
+        is_own_doing && !path.rests_on_loop && !path.flow_origins.forgotten
     }),
     RankingRule::new(
         "callee-refuses",
@@ -114,6 +116,8 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
             path.assumptions_in_callees() == 0
                 && !path.rests_on_loop
                 && !path.flow_origins.counter
+                && !path.flow_origins.later_round
+                && !path.reach_origins.later_round
                 && (path.flow.own == 0 || path.reach.own == 0)
         },
     ),

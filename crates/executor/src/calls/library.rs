@@ -2,7 +2,7 @@
 
 use ir::Type;
 use models::{Behavior, Model, Operation, Primitive, Returns, Value};
-use pdg::{Cause, FunctionId, MarkKind, Term};
+use pdg::{Cause, FunctionId, MarkKind, Term, Traits};
 
 use super::operands::Scope;
 use super::{Invocation, formats};
@@ -34,7 +34,7 @@ impl<'a> Executor<'a> {
         }
         let is_repeatable = model.pure || model.returns == Returns::Static;
         let key = is_repeatable.then(|| (id, call.terms(), self.reading_epoch(model, call)));
-        if let Some(values) = key.as_ref().and_then(|key| self.repeated(key)) {
+        if let Some(values) = key.as_ref().and_then(|key| self.repeated_result(key, row.model)) {
             return self.returning_remembered(values, scope);
         }
         self.varies |= key.is_none();
@@ -77,6 +77,18 @@ impl<'a> Executor<'a> {
             *result = self.tables.read(&mut self.heap, table, key, unwritten);
         }
         self.returning(values)
+    }
+
+    /// A number that a pure function gives is the same on whichever path it was asked for first.
+    fn repeated_result(&self, key: &(FunctionId, Vec<Term>, Version), model: &Model) -> Option<Values> {
+        let is_number = |earlier: &&Repeat| {
+            model.pure
+                && earlier
+                    .values
+                    .iter()
+                    .all(|it| !self.heap.terms.traits(*it).any(Traits::MARK | Traits::LOCAL))
+        };
+        self.repeated(key).or_else(|| Some(self.repeats.get(key).filter(is_number)?.values.clone()))
     }
 
     /// The version of memory that a pure function's result depends on.

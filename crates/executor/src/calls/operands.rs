@@ -86,9 +86,15 @@ impl<'a> Executor<'a> {
     }
 
     pub(super) fn somewhere_in(&mut self, whole: Term) -> Term {
-        let distance = self.heap.unknown_pointer(Cause::External);
+        let distance = self.heap.unknown_pointer(self.cause_of_finding_in(whole));
         let whole = self.heap.terms.resize(whole, self.heap.pointer_bits);
         self.heap.terms.offset(whole, distance)
+    }
+
+    pub(super) fn cause_of_finding_in(&self, whole: Term) -> Cause {
+        let is_table =
+            self.heap.terms.address_of(whole).is_some_and(|base| self.heap.is_table_of_functions(base));
+        if is_table { Cause::Choice } else { Cause::External }
     }
 
     /// The address, size and class of a place in memory.

@@ -20,7 +20,13 @@ impl<'a> Executor<'a> {
     pub(super) fn model_result(&mut self, scope: Scope<'a, '_>) -> Option<Term> {
         let Scope { row, call, .. } = scope;
         let (model, bits) = (row.model, self.heap.bits_of(call.result));
-        let cause = if model.allocates { Cause::Failure } else { Cause::External };
+        let cause = match model.returns {
+            _ if model.allocates => Cause::Failure,
+            Returns::Inside(position) => {
+                call.term(position).map_or(Cause::External, |whole| self.cause_of_finding_in(whole))
+            }
+            _ => Cause::External,
+        };
         let may_fail = model.may_return_null && !(model.allocates && self.world.allocations_succeed);
         let succeeds = if may_fail { self.heap.terms.unknown(cause, 1) } else { Term::TRUE };
         if let Some(position) = model.allocates_into.filter(|_| model.allocates) {

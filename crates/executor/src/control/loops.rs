@@ -34,6 +34,8 @@ pub struct Loop {
     /// The values that it defines and that code after it uses.
     pub live_out: Vec<ValueId>,
     pub counters: Vec<Counter>,
+    /// The header's pointer phis that a round may set to something other than a member or an element.
+    pub replaced: Vec<ValueId>,
 }
 
 /// A header phi that every round moves by a constant.
@@ -151,12 +153,17 @@ impl Nest {
     }
 
     fn describe_header(&mut self, code: &Function, index: usize, defined_in: &[usize]) {
-        let mut counters = Vec::new();
+        let (mut counters, mut replaced) = (Vec::new(), Vec::new());
         let mut carries_state = false;
         for phi in code.blocks[self.loops[index].header].instructions() {
             let Op::Phi(entries) = &code.values[phi].op else { break };
             let mut next =
                 entries.iter().filter(|(from, _)| self.contains(index, *from)).map(|(_, value)| *value);
+            if code.values[phi].ty == Type::Pointer
+                && !next.clone().all(|value| is_walked(code, phi, value, 4))
+            {
+                replaced.push(phi);
+            }
             let step = next.clone().next().and_then(|value| step_from(code, phi, value));
             match step.filter(|step| next.clone().all(|value| step_from(code, phi, value) == Some(*step))) {
                 Some(step) => {
@@ -193,6 +200,7 @@ impl Nest {
             }
         }
         self.loops[index].counters = counters;
+        self.loops[index].replaced = replaced;
         self.loops[index].carries_state |= carries_state;
     }
 
@@ -220,6 +228,7 @@ impl Loop {
             carries_state: false,
             live_out: Vec::new(),
             counters: Vec::new(),
+            replaced: Vec::new(),
         }
     }
 }
@@ -257,6 +266,17 @@ fn step_from(code: &Function, phi: ValueId, next: ValueId) -> Option<i64> {
         _ => None,
     };
     step.filter(|step| *step != 0)
+}
+
+/// Whether the next value of a pointer only moves on, as along a string or a list.
+fn is_walked(code: &Function, phi: ValueId, next: ValueId, depth: u32) -> bool {
+    match &code.values[next].op {
+        Op::Offset { .. } | Op::Index { .. } | Op::Load { .. } => true,
+        Op::Phi(entries) => {
+            next == phi || depth > 0 && entries.iter().all(|(_, it)| is_walked(code, phi, *it, depth - 1))
+        }
+        _ => false,
+    }
 }
 
 /// Whether some path through the round sets the value to a constant, or leaves it alone.

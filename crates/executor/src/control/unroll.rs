@@ -259,7 +259,7 @@ impl Executor<'_> {
                     self.heap.expose_pointee(value);
                     // What the skipped rounds do with the object is not seen.
                     let is_changed = self.heap.terms.not(unchanged);
-                    if unchanged != Term::FALSE {
+                    if shape.replaced.contains(&phi) && unchanged != Term::FALSE {
                         self.heap.escape_pointee(value, is_changed);
                     }
                     self.heap.object(unknown).may_be = self

@@ -100,6 +100,13 @@ impl<'a> Heap<'a> {
         Some(null)
     }
 
+    /// A program has a row in such a table because it can be called, so which row is a free choice.
+    pub(crate) fn is_table_of_functions(&self, base: Term) -> bool {
+        let Node::Global(global) = self.terms.node(base) else { return false };
+        let is_function = |target: Entity| matches!(target, Entity::Function(_));
+        self.is_constant_object(base) && self.program.symbols.initial_targets(global).take(4).any(is_function)
+    }
+
     /// Moves a new mark to before all that the function does.
     pub(crate) fn place_at_entry(&mut self, marked: Term) -> &mut pdg::Mark {
         let mark = self.mark_of(marked);

@@ -94,7 +94,7 @@ impl Heap<'_> {
     /// Whether a pointer that lf has lost track of may have written to the object.
     fn is_blurred(&self, base: Term) -> bool {
         self.objects.by_base.get(&base).is_some_and(|object| object.exposed_at.is_some())
-            && self.objects.by_base.values().any(|other| other.may_be.contains(&base))
+            && self.objects.by_base.values().any(|other| other.may_be.iter().any(|(other, _)| *other == base))
     }
 
     /// In bytes, where known.

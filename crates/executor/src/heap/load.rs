@@ -331,6 +331,9 @@ impl Heap<'_> {
         if let Some(initial) = self.first_value(cell).or_else(|| self.initial_value(cell, class)) {
             return initial;
         }
+        if cell.index.is_some() && class.pointer && self.is_table_of_functions(cell.base) {
+            return self.forgotten(cell, Cause::Choice);
+        }
         let depth = usize::from(self.depth_of(cell.base)) + usize::from(!cell.is_ghost());
         let is_followed = || cell.index.is_none() && self.limits.allows(Limit::ConnectorDepth, depth);
         match self.terms.node(cell.base) {

@@ -29,7 +29,8 @@ impl Heap<'_> {
         for target in targets {
             let cell = target.cell(offset, self.terms.bits(value) / 8);
             let when = Self::write_condition(targets, target);
-            if self.kind_of(cell.base) != Kind::Stack {
+            // A constant in a local is mostly there until a callee fills the local in.
+            if self.kind_of(cell.base) != Kind::Stack || self.terms.value_of(value).is_none() {
                 self.origins.note_known(cell);
             }
             if self.may_be_pointer(value) {

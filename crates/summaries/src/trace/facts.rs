@@ -1,7 +1,7 @@
 //! What a path shows, for the ranking rules to ask.
 
 use checks::{Evidence, Facts, Precedent, Ruling};
-use pdg::{Callers, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Point, Port, Traits};
+use pdg::{At, Callers, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Point, Port, Traits};
 
 use super::{Moment, Story};
 use crate::context::ContextId;
@@ -75,7 +75,9 @@ impl<'e> Story<'_, 'e> {
             .escapes
             .iter()
             .any(|(object, point)| *object == self.sink.1.pointer && Some(*point) == made_at);
-        facts.needs_failed_call = reliance.needs_failed_call;
+        (facts.needs_failed_call, facts.needs_negative_result) =
+            (reliance.needs_failed_call, reliance.needs_negative_result);
+        facts.passes_callee = self.passes_callee();
         tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
         self.query.engine.definition.rank(&facts)
     }
@@ -134,6 +136,17 @@ impl<'e> Story<'_, 'e> {
         false
     }
 
+    fn passes_callee(&self) -> bool {
+        let (graph, origin) = (self.query.graph(ContextId::FIRST), self.legs[0].summary);
+        let mut term = self.legs[0].tail.value(graph);
+        while let Node::Select(condition, then, otherwise) = graph.terms.node(term) {
+            let is_taken =
+                self.query.scratch.instances.get(&(ContextId::FIRST, condition)).map(|it| self.holds(*it));
+            term = if is_taken.unwrap_or_else(|| origin.reaches(then)) { then } else { otherwise };
+        }
+        term != origin.term
+    }
+
     /// Whether a source that is a test is one of a call's result, and whether of an argument from outside.
     fn tested_pointer(&self) -> (bool, bool) {
         let (context, mark) = self.source;
@@ -145,21 +158,15 @@ impl<'e> Story<'_, 'e> {
                 let is_open = matches!(function.callers, Callers::Root) || function.is_entry_point;
                 (false, is_open && matches!(graph.inputs[input].port, Port::Parameter(_)))
             }
-            Node::Result(site, output) => (
-                self.query.engine.pdg.graph(graph.sites[site].callee).outputs[output].port == Port::Return(0),
-                false,
-            ),
-            Node::Unknown(..) => {
-                let origin = graph.origin(mark.term).filter(|origin| origin.forgotten_by.is_none());
-                (
-                    origin.is_some_and(|origin| {
-                        self.body((context, origin.point)).call_at(origin.point.at).is_some()
-                    }),
-                    false,
-                )
+            _ => {
+                let body = self.body((context, mark.point));
+                let At::Value(test) = mark.point.at else { return (false, false) };
+                let mut is_result = false;
+                body.code.values[test].op.for_each_operand(|operand| {
+                    is_result |= body.call_at(At::Value(body.root_pointer(operand))).is_some()
+                });
+                (is_result, false)
             }
-            Node::Select(..) => (graph.terms.traits(mark.term).any(Traits::CHOICE), false),
-            _ => (false, false),
         }
     }
 
