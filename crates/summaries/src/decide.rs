@@ -159,11 +159,7 @@ impl<'e> Worker<'e, '_> {
                 let leeway = query.leeway(&path.legs, &witness, &condition, |terms, conjuncts| {
                     solve(self.solver, terms, conjuncts)
                 });
-                let is_given_known = given
-                    .variables
-                    .iter()
-                    .chain(&premise.variables)
-                    .all(|need| query.is_free_choice(need.variable) || query.is_failure(need.variable));
+
                 let is_given_known = leaning
                     .iter()
                     .all(|need| query.is_free_choice(need.variable) || query.is_failure(need.variable));

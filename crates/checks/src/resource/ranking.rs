@@ -121,5 +121,17 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
                 && (path.flow.own == 0 || path.reach.own == 0)
         },
     ),
+    RankingRule::new(
+        "released-on-failure-path",
+        Medium,
+        "A callee releases it for one value from outside, and its caller goes on regardless.",
+        |path| {
+            !path.source_is_own
+                && path.assumptions() == 1
+                && path.reach.total() == 0
+                && !path.flow_origins.any()
+                && !path.flow_origins.counter
+        },
+    ),
     ONE_ASSUMPTION,
 ];

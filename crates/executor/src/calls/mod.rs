@@ -126,7 +126,9 @@ impl<'a> Executor<'a> {
             (None, Callee::Indirect(pointer)) => self.call_through(walk, id, pointer, &invocation),
             (None, _) => self.call_unknown(&invocation, false),
         };
-        if call.never_returns {
+        let program = &self.world.program;
+        let is_cut = callee.is_some_and(|callee| !program.calls.precedes(callee, self.heap.id));
+        if call.never_returns || is_cut && program.effects.never_returns_from(&program.symbols, code, call) {
             outcome.normal = None;
         }
         self.may_stop |= outcome.normal.is_none();

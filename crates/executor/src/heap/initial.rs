@@ -41,6 +41,12 @@ impl<'a> Heap<'a> {
         let Some(index) = cell.index else {
             return self.initial_bytes(global, variable, offset, cell.bytes, class);
         };
+        if class.is_field()
+            && self.is_table_of_functions(cell.base)
+            && !matches!(self.terms.node(index), Node::Binary(BinaryOp::Mul, ..))
+        {
+            return self.function_in_row(global, variable, cell, class);
+        }
         let (row, stride) = match self.terms.node(index) {
             Node::Binary(BinaryOp::Mul, row, stride) => (row, self.terms.value_of(stride)?),
             _ => (index, 1),
@@ -98,6 +104,31 @@ impl<'a> Heap<'a> {
         let object = self.address_of(Entity::Global(global), 0);
         self.place_at_entry(null).object = Some(object);
         Some(null)
+    }
+
+    /// A member of whichever row a search has found. The members of one row go together, as `open` and `close` do.
+    fn function_in_row(
+        &mut self,
+        global: GlobalId,
+        variable: &Variable,
+        cell: Cell,
+        class: Class,
+    ) -> Option<Term> {
+        let symbols = &self.program.symbols;
+        let is_member = |address: &&ir::InitialAddress| {
+            symbols.initial_field(global, address).is_some_and(|field| Class::field(field, true) == class)
+        };
+        let rows = variable.addresses.iter().filter(is_member).count();
+        if rows == 0 || !self.limits.allows(Limit::TableRows, rows) {
+            return None;
+        }
+        let mut value = self.unknown_pointer(pdg::Cause::Memory);
+        for address in variable.addresses.iter().filter(is_member) {
+            let is_row = self.terms.equals(cell.index?, address.offset.wrapping_sub(cell.offset as u64));
+            let member = self.address_of(symbols.initial_target(global, address), address.addend);
+            value = self.terms.select(is_row, member, value);
+        }
+        Some(value)
     }
 
     /// A program has a row in such a table because it can be called, so which row is a free choice.

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use pdg::{Cause, Limit, Node, Slot, Term};
+use pdg::{Cause, Limit, Node, Slot, Term, Traits};
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
@@ -23,6 +23,14 @@ impl Heap<'_> {
 
     /// Stores whole bytes at `offset` from wherever the pointer points.
     pub(crate) fn store(&mut self, targets: &[Target], offset: i64, class: Class, value: Term) {
+        if targets.len() != 1 && self.may_be_pointer(value) {
+            // A run that writes through null has ended, and loses nothing.
+            let is_valid = targets.iter().fold(Term::FALSE, |any, target| self.terms.or(any, target.when));
+            let is_null = self.terms.not(is_valid);
+            if self.terms.traits(is_null).any(Traits::CHOICE) || is_null == Term::TRUE {
+                self.escape_pointee(value, is_null);
+            }
+        }
         if offset < -FARTHEST {
             return self.store_layer(targets, offset, value, Term::TRUE);
         }

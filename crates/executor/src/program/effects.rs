@@ -22,6 +22,8 @@ pub struct Effect {
     pub never_returns: bool,
     /// A null literal, its own or a callee's, reaches its result.
     pub returns_null: bool,
+    /// Some call in it never returns.
+    can_stop: bool,
     pub new_result: Option<NewResult>,
 }
 
@@ -89,9 +91,10 @@ impl Effects {
                 };
             });
         }
-        let never_returns = self.of[function].never_returns || !self.can_return(code);
+        let never_returns = self.of[function].never_returns || !self.can_return(symbols, code, &[]);
+        let can_stop = calls.callees(function).any(|callee| self.of[callee].never_returns);
         let new_result = self.new_result(symbols, captures, function, code);
-        self.of[function] = Effect { writes, never_returns, returns_null, new_result };
+        self.of[function] = Effect { writes, never_returns, returns_null, can_stop, new_result };
     }
 
     fn new_result(
@@ -152,7 +155,20 @@ impl Effects {
         (!is_kept).then_some(NewResult { call: last, allocation, may_be_first: reuses_first })
     }
 
-    fn can_return(&self, code: Code) -> bool {
+    /// Also where a constant argument decides that, as in `report(FATAL, text)`.
+    pub fn never_returns_from(&self, symbols: &Symbols, code: Code, call: &ir::Call) -> bool {
+        let Some(callee) = code.direct_callee(call) else { return false };
+        let constants = || call.arguments.iter().map(|argument| constant_of(code, *argument, &[], 0));
+        self.of[callee].never_returns
+            || self.of[callee].can_stop
+                && constants().any(|it| it.is_some())
+                && symbols
+                    .code(callee)
+                    .is_some_and(|inner| !self.can_return(symbols, inner, &constants().collect::<Vec<_>>()))
+    }
+
+    /// `arguments` are those that are known to be constants.
+    fn can_return(&self, symbols: &Symbols, code: Code, arguments: &[Option<u64>]) -> bool {
         let blocks = &code.body.code.blocks;
         let mut seen = vec![false; blocks.len()];
         let mut pending = vec![BlockId::new(0)];
@@ -161,6 +177,7 @@ impl Effects {
                 continue;
             }
             let stops = blocks[id].instructions().any(|value| match code.op(value) {
+                Op::Call(call) if arguments.is_empty() => self.never_returns_from(symbols, code, call),
                 Op::Call(call) => {
                     code.direct_callee(call).is_some_and(|callee| self.of[callee].never_returns)
                 }
@@ -170,10 +187,29 @@ impl Effects {
                 Terminator::Invoke { landing, .. } if stops => pending.push(*landing),
                 _ if stops => {}
                 Terminator::Return(_) => return true,
+                Terminator::Branch { condition, then, otherwise }
+                    if let Some(truth) = constant_of(code, *condition, arguments, 4) =>
+                {
+                    pending.push(if truth != 0 { *then } else { *otherwise });
+                }
                 terminator => terminator.for_each_successor(|next| pending.push(next)),
             }
         }
         false
+    }
+}
+
+fn constant_of(code: Code, value: ir::ValueId, arguments: &[Option<u64>], depth: u32) -> Option<u64> {
+    let inner = |value: ir::ValueId| constant_of(code, value, arguments, depth.checked_sub(1)?);
+    let ir::Type::Int(bits) = code.body.code.values[value].ty else { return None };
+    match *code.op(value) {
+        Op::Constant(constant) => Some(constant),
+        Op::Parameter => *arguments.get(value.index())?,
+        Op::Copy(other) | Op::Resize(other) => Some(inner(other)? & pdg::mask(bits)),
+        Op::Binary(op, left, right) => Some(pdg::apply(op, inner(left)?, inner(right)?, bits)),
+        Op::Compare(ir::Comparison::Eq, left, right) => Some(u64::from(inner(left)? == inner(right)?)),
+        Op::Compare(ir::Comparison::Ne, left, right) => Some(u64::from(inner(left)? != inner(right)?)),
+        _ => None,
     }
 }
 
