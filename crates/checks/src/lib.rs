@@ -27,7 +27,7 @@ pub use evidence::{Assumptions, Evidence, Facts, Origins, Precedent};
 pub use leeway::{Leeway, Margins};
 pub use ranking::{RankingRule, Ruling};
 pub use released::Rank;
-pub use wording::{Sink, Source, is_of_memory};
+pub use wording::{Sink, Source, follows_memory, is_of_memory};
 
 const DEFINITIONS: &[&Definition] = &[
     &null::null_deref::DEFINITION,

@@ -1,6 +1,6 @@
 //! The two ends of a path, in the words of the user's source.
 
-use pdg::{Mark, MarkKind, UseKind};
+use pdg::{Flow, Mark, MarkKind, UseKind};
 
 use crate::ids::{FAILURE, MEMORY};
 
@@ -36,6 +36,11 @@ pub fn is_of_memory(mark: &Mark) -> Option<bool> {
         MarkKind::Failure => Some(mark.property == FAILURE),
         _ => None,
     }
+}
+
+/// Whether the flow's sources are allocations of memory.
+pub fn follows_memory(flow: &Flow) -> bool {
+    flow.sources_of == Some(MEMORY)
 }
 
 /// A name in backticks, or else the stand-in.

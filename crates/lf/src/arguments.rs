@@ -58,6 +58,9 @@ pub enum Command {
         options: AnalysisOptions,
     },
 
+    /// Say what each check did at one line, and why nothing is shown there
+    Why(crate::why::WhyArguments),
+
     /// Show the program dependence graph
     Pdg(PdgArguments),
 

@@ -18,6 +18,7 @@ mod sources;
 mod terminal;
 mod threads;
 mod unknown_functions;
+mod why;
 
 use std::process::ExitCode;
 
@@ -54,6 +55,7 @@ fn run(command: Command) -> Result<Status> {
         Command::Build { command, options } => analyze::run(&Inputs::Build(command), options),
         Command::Pdg(arguments) => pdg_command::run(arguments),
         Command::Models(arguments) => models_command::run(arguments),
+        Command::Why(arguments) => why::run(arguments),
         Command::Explain { check } => explain::run(check),
         Command::Completions { shell } => manual::completions(shell),
         Command::Manual { folder } => manual::pages(&folder),

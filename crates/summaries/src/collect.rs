@@ -7,11 +7,11 @@ use pdg::{Edge, FunctionId, Graph, Limit, MarkKind, Node, OutputId, Port, Term};
 use rustc_hash::FxHashSet;
 use solver::Answer;
 
-use crate::Worker;
 use crate::context::{ContextId, Contexts};
 use crate::look::Look;
 use crate::query::Query;
 use crate::summary::{Head, Summaries, Summary, Tail};
+use crate::{Engine, Worker};
 
 /// The end of a summary that is checked.
 #[derive(Clone, Copy)]
@@ -20,22 +20,32 @@ enum End {
     Output(OutputId),
 }
 
+impl Engine<'_> {
+    /// The function's inputs, sources and actual outputs that lie on a path from a source to a sink.
+    pub(crate) fn heads(&self, function: FunctionId) -> impl Iterator<Item = (Head, Term)> {
+        let (graph, ends) = (self.pdg.graph(function), &self.flow);
+        let inputs = graph.inputs.iter().filter(|(_, input)| ends.fits(graph, input, self.pdg.pointer_bits));
+        let sources = graph.marks.iter().filter(|(_, mark)| ends.is_source(mark));
+        let emits =
+            |site, output| self.summaries_of(graph.sites[site].callee).origins_of(output).next().is_some();
+        (inputs.map(|(id, input)| (Head::Input(id), input.term)))
+            .chain(sources.map(|(id, mark)| (Head::Source(id), mark.term)))
+            .chain(
+                graph
+                    .results
+                    .iter()
+                    .filter(move |it| emits(it.0, it.1))
+                    .map(|it| (Head::Call(it.0, it.1), it.2)),
+            )
+            .filter(move |(_, term)| self.necessary.is_on_path(function, *term))
+    }
+}
+
 impl Worker<'_, '_> {
     pub(crate) fn collect(&mut self, function: FunctionId) -> Summaries {
         let engine = self.engine;
-        let (graph, ends) = (engine.pdg.graph(function), &engine.flow);
-        let inputs =
-            graph.inputs.iter().filter(|(_, input)| ends.fits(graph, input, engine.pdg.pointer_bits));
-        let sources = graph.marks.iter().filter(|(_, mark)| ends.is_source(mark));
-        let emits =
-            |site, output| engine.summaries_of(graph.sites[site].callee).origins_of(output).next().is_some();
-        let heads = (inputs.map(|(id, input)| (Head::Input(id), input.term)))
-            .chain(sources.map(|(id, mark)| (Head::Source(id), mark.term)))
-            .chain(
-                graph.results.iter().filter(|it| emits(it.0, it.1)).map(|it| (Head::Call(it.0, it.1), it.2)),
-            );
         let mut summaries = Summaries::NONE;
-        for (head, term) in heads.filter(|(_, term)| engine.necessary.is_on_path(function, *term)) {
+        for (head, term) in engine.heads(function) {
             let Some(summary) = self.summarise(function, head, term) else { continue };
             let (tails, outputs) = (summary.tails.len() as u64, summary.outputs.len() as u64);
             let counts = &mut self.found.counts;
@@ -86,7 +96,11 @@ impl Worker<'_, '_> {
     }
 
     /// The terms, tails and outputs that `start` flows to, through the callees' transfer summaries.
-    fn follow(&mut self, function: FunctionId, start: Term) -> (Box<[Term]>, Vec<Tail>, Vec<OutputId>) {
+    pub(crate) fn follow(
+        &mut self,
+        function: FunctionId,
+        start: Term,
+    ) -> (Box<[Term]>, Vec<Tail>, Vec<OutputId>) {
         let engine = self.engine;
         let graph = engine.pdg.graph(function);
         let (mut tails, mut outputs) = (Vec::new(), Vec::new());

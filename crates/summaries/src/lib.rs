@@ -23,6 +23,7 @@ mod search;
 mod summary;
 mod top_down;
 mod trace;
+mod why;
 
 use std::cell::RefCell;
 use std::sync::{Mutex, MutexGuard, OnceLock};
@@ -40,6 +41,7 @@ pub use released::{Paths, top_down};
 use summary::Summaries;
 pub use summary::{Counts, Kind, Listed};
 pub use top_down::search_top_down;
+pub use why::{Library, Line, Outcome, Reason};
 
 /// What one check found.
 #[derive(Default)]

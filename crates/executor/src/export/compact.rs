@@ -234,6 +234,7 @@ impl Executor<'_> {
         let parameters =
             self.heap.inputs.all.values().filter(|(input, _)| matches!(input.port, Port::Parameter(_)));
         let roots = exported.iter().chain(&sensitive).copied().chain(parameters.map(|(input, _)| input.term));
+        let roots = roots.chain(self.heap.objects.escapes.iter().map(|(object, _)| *object));
         let mut live =
             self.live(roots, self.departures.iter().map(|(state, _)| state.guard).chain([draft.exit]));
         self.drop_late_inputs(&mut draft, &live);

@@ -8,3 +8,4 @@ mod output;
 mod project;
 mod since;
 mod sources;
+mod why;
