@@ -4,7 +4,7 @@
 use findings::Confidence::{Low, Medium};
 use pdg::{Term, Terms, UseKind};
 
-use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule};
+use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, RankingRule};
 
 /// For the number that a use of this kind has as its `pointer`: when there is no fault, and when the number is so
 /// far off that no guard can be meant to confine it.
@@ -42,7 +42,7 @@ impl Leeway {
         }
     }
 
-    fn is_admitted(self) -> bool {
+    pub fn is_admitted(self) -> bool {
         match (self.choices, self.counters + self.unknowns) {
             (0, 0) => true,
             (_, 0) => self.is_tested || self.is_forced,
@@ -63,7 +63,7 @@ pub(crate) const RULES: &[RankingRule] = &[
         "It needs an input so large that arithmetic may overflow.",
         |path| path.leeway.needs_overflow,
     ),
-    OVER_BUDGET,
+    RankingRule::unreported("undecided", "lf could not work out what the value can be.", |path| path.is_approximate),
     NEEDS_NULL_ARGUMENT,
     COUNTED_LOOP,
     DECIDED,

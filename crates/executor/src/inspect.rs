@@ -5,7 +5,7 @@ use pdg::{At, FrameId, Graph, GuardId, GuardKind, InputId, MarkKind, Node, Point
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::class::Class;
-use crate::heap::layers::{AFTER, BEFORE, SHADOW, is_shadow};
+use crate::heap::layers::{AFTER, BEFORE, ROOM, SHADOW, is_shadow};
 use crate::heap::memory::Event;
 use crate::heap::pointers::Target;
 use crate::observe::Ghosts;
@@ -95,6 +95,12 @@ impl Ghosts<'_, '_> {
     /// How many lie from it on. The term carries the source of the object's size, where that is known.
     pub fn bytes_after(&mut self, targets: &[Target]) -> Term {
         self.heap.load_extent(targets, AFTER)
+    }
+
+    /// The same for an access that the pointer's type vouches for, which few callers can make wrong. It is negative
+    /// for a pointer before its object.
+    pub fn typed_bytes_after(&mut self, targets: &[Target]) -> Term {
+        self.heap.load_extent(targets, ROOM)
     }
 
     pub fn set_size(&mut self, object: Term, size: Term) {

@@ -84,6 +84,8 @@ pub enum Event<'e> {
     /// An observer may put a term of the same value in place of `value`. `fills_bits`: some bits of a word are
     /// set, as for a bit-field.
     Arithmetic { op: ir::BinaryOp, right: Operand, fills_bits: bool, value: &'e mut Term },
+    /// So many bytes have been loaded or stored. `is_typed`: as `*pointer`, or as a member.
+    Scalar { address: Operand, bytes: u64, is_typed: bool },
     /// An element of a member is accessed, and the member has room for at most `count`.
     Element { index: Operand, count: u64 },
     /// A variable's lifetime ends, or starts again. The point is that of its declaration.

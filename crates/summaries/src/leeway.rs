@@ -24,11 +24,10 @@ impl<'e> Query<'_, 'e> {
         condition: &Condition,
         mut solve: impl FnMut(&Terms, &[Term]) -> Answer,
     ) -> Leeway {
-        let mut leeway = Leeway::default();
         let (Some(margins), Some(&Leg { context, tail: Tail::Sink(used), .. })) =
             (self.engine.definition.margins, legs.last())
         else {
-            return leeway;
+            return Leeway::default();
         };
         let used = self.graph(context).uses[used];
         let number = self.value(context, used.pointer);
@@ -37,24 +36,7 @@ impl<'e> Query<'_, 'e> {
         tests.extend(&guards);
         let needs = needs_of(self.terms(), witness, &tests);
 
-        let terms = self.terms();
-        let is_ordered = |need: &Need| !matches!(terms.node(need.test), Node::Compare(Relation::Equal, ..));
-        for &operand in &operands {
-            let mut own = needs.iter().filter(|need| need.variable == operand);
-            let is_unexpanded =
-                matches!(self.scratch.placeholders.get(&operand), Some(Placeholder::Value { .. }));
-            let is_left_out = is_unexpanded || matches!(terms.node(operand), Node::Unknown(Cause::Budget, _));
-            leeway.may_narrow |=
-                self.is_open_input(operand, false) || is_left_out && self.look == Look::Sketch;
-            if self.is_free_choice(operand) {
-                leeway.choices += 1;
-                leeway.is_tested |= own.next().is_some();
-            } else {
-                let is_counter = matches!(terms.node(operand), Node::Unknown(Cause::Counter, _));
-                *if is_counter { &mut leeway.counters } else { &mut leeway.unknowns } += 1;
-                leeway.is_tested |= own.any(is_ordered);
-            }
-        }
+        let mut leeway = self.classify(&operands, &needs);
 
         let mut is_impossible = |query: &Self, given: &[Term], extra: Term| {
             let conjuncts: Vec<Term> = given.iter().copied().chain([extra]).collect();
@@ -62,11 +44,13 @@ impl<'e> Query<'_, 'e> {
         };
         if !operands.is_empty() {
             let [is_safe, is_far] = margins(&mut self.scratch.terms, used.kind, number);
-            leeway.is_forced = is_impossible(self, &guards, is_safe);
             let has_wrapped = witness.value(self.terms(), is_safe) == 1;
             leeway.is_confined = leeway.is_tested && !has_wrapped && is_impossible(self, &guards, is_far);
-            // A sketch leaves out callees, which may confine the number.
-            leeway.may_narrow |= self.look == Look::Sketch && leeway.is_tested;
+            let is_guarded = needs.iter().any(|need| operands.contains(&need.variable));
+            leeway.is_forced = is_guarded && is_impossible(self, &guards, is_safe);
+        }
+        if self.look != Look::Thorough || !leeway.is_admitted() {
+            return leeway;
         }
         let conjuncts = condition.conjuncts();
         let chosen = needs_of(self.terms(), witness, &conjuncts).into_iter().map(|need| need.variable);
@@ -74,6 +58,42 @@ impl<'e> Query<'_, 'e> {
         if let Some(are_modest) = are_modest(&mut self.scratch.terms, witness, &numbers) {
             leeway.needs_overflow = is_impossible(self, &conjuncts, are_modest);
         }
+        leeway
+    }
+
+    /// What the operands are, and whether the guards, which have these needs, test them.
+    fn classify(&self, operands: &[Term], needs: &[Need]) -> Leeway {
+        let (terms, mut leeway) = (self.terms(), Leeway::default());
+        let is_ordered = |need: &&Need| !matches!(terms.node(need.test), Node::Compare(Relation::Equal, ..));
+        let may_settle = |variable: Term| {
+            let placeholder = self.scratch.placeholders.get(&variable);
+            self.is_open_input(variable, false)
+                || self.look == Look::Sketch && matches!(placeholder, Some(Placeholder::Value { .. }))
+        };
+        let mut is_hopeless = false;
+        for &operand in operands {
+            let own = needs.iter().filter(|need| need.variable == operand);
+            let ordered: Vec<Term> = own.clone().filter(is_ordered).map(|need| need.test).collect();
+            let mut limits = needs.iter().filter(|need| need.variable != operand && ordered.contains(&need.test));
+            let is_counter = matches!(terms.node(operand), Node::Unknown(Cause::Counter, _));
+            // A loop that counts up to a choice gives any number that the choice does.
+            let chosen = limits.clone().filter(|limit| is_counter && self.is_free_choice(limit.variable));
+            let chosen: Vec<Term> = chosen.map(|limit| limit.variable).collect();
+            if self.is_free_choice(operand) {
+                leeway.choices += 1;
+                leeway.is_tested |= own.count() > 0;
+            } else if needs.iter().any(|need| {
+                chosen.contains(&need.variable) && needs.iter().all(|it| it.test != need.test || it.variable == need.variable)
+            }) {
+                (leeway.choices, leeway.is_tested) = (leeway.choices + 1, true);
+            } else {
+                *if is_counter { &mut leeway.counters } else { &mut leeway.unknowns } += 1;
+                leeway.is_tested |= !ordered.is_empty();
+                is_hopeless |= ordered.is_empty() && !may_settle(operand);
+            }
+            leeway.may_narrow |= may_settle(operand) || limits.any(|limit| may_settle(limit.variable));
+        }
+        leeway.may_narrow &= !is_hopeless;
         leeway
     }
 

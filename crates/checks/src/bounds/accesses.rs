@@ -1,18 +1,18 @@
 //! Compares each access with the bytes that its object has on either side of the pointer.
 
-use executor::{Event, Ghosts, Invocation, Layer, Observer, Operand};
-use ir::{BinaryOp, Comparison, Type};
+use executor::{Event, Ghosts, Invocation, Kind, Layer, Observer, Operand, Target};
+use ir::{BinaryOp, Comparison};
 use models::{Actions, Model, Primitive};
 use pdg::{Node, PropertyId, Term, Terms, UseKind};
 
 use super::strings::Lengths;
-use super::{BEFORE_START, MADE, MEMBER, PAST_END};
+use super::{BEFORE_START, MADE, MEMBER, OUTSIDE, PAST_END};
 use crate::sinks::{Earlier, add_fault, may_carry, named_as};
 
 #[derive(Default)]
 pub struct Bounds {
-    /// The address of the running load or store.
-    address: Option<Operand>,
+    /// By a caller's object, how far into it accesses have gone, and whether beyond what its type vouches for.
+    ends: Earlier<(u64, bool)>,
     /// Of what the running call allocates.
     size: Option<Term>,
     /// By what an index is computed from, the faults that would have ended the run by now.
@@ -30,12 +30,8 @@ impl Observer for Bounds {
             return;
         }
         match *event {
-            Event::Access { pointer, .. } => self.address = Some(pointer),
-            Event::Load { ty, .. } => self.access_scalar(ghosts, ty),
-            Event::Store { targets, ty, .. } => {
-                self.access_scalar(ghosts, ty);
-                self.lengths.forget(targets);
-            }
+            Event::Scalar { address, bytes, is_typed } => self.access_scalar(ghosts, address, bytes, is_typed),
+            Event::Store { targets, .. } => self.lengths.forget(targets),
             Event::Element { index, count } => self.access_element(ghosts, index, count),
             Event::Calling { model, actions, call } => self.call(ghosts, model, actions, call),
             Event::Allocate { object, model: Some(_), .. } => {
@@ -66,15 +62,28 @@ impl Observer for Bounds {
 }
 
 impl Bounds {
-    fn access_scalar(&mut self, ghosts: &mut Ghosts, ty: Type) {
-        let bits = ghosts.pointer_bits();
-        let bytes = match ty {
-            Type::Int(bits) => bits.div_ceil(8).into(),
-            Type::Other(bytes) => bytes.into(),
-            Type::Pointer | Type::Void => u64::from(bits / 8),
+    fn access_scalar(&mut self, ghosts: &mut Ghosts, address: Operand, bytes: u64, is_typed: bool) {
+        let (bits, targets) = (ghosts.pointer_bits(), ghosts.targets(address.term));
+        let length = ghosts.terms().constant(bytes, bits);
+        let [only @ Target { index: None, offset: 0.., .. }] = targets[..] else {
+            return self.access(ghosts, address, length);
         };
-        let bytes = ghosts.terms().constant(bytes, bits);
-        self.address.take().into_iter().for_each(|address| self.access(ghosts, address, bytes));
+        if ghosts.kind_of(only.base) != Kind::Input {
+            return self.access(ghosts, address, length);
+        }
+        let (key, end) = (only.base, only.offset as u64 + bytes);
+        if self.ends.of(ghosts, key).iter().any(|earlier| *earlier >= (end, !is_typed) && (is_typed || earlier.1)) {
+            return;
+        }
+        self.ends.note(ghosts, key, (end, !is_typed));
+        if !is_typed {
+            return self.access(ghosts, address, length);
+        }
+        let room = ghosts.typed_bytes_after(&[Target { offset: 0, when: Term::TRUE, ..only }]);
+        let terms = ghosts.terms();
+        let end = terms.constant(end, bits);
+        let (is_outside, excess) = (terms.compare(Comparison::Slt, room, end), terms.binary(BinaryOp::Sub, end, room));
+        add_fault(ghosts, OUTSIDE, room, is_outside, named_as(address, excess));
     }
 
     fn call(&mut self, ghosts: &mut Ghosts, model: &Model, actions: &Actions, call: &Invocation) {

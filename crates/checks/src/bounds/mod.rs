@@ -17,6 +17,7 @@ const MADE: MarkKind = MarkKind::Tainted;
 const MEMBER: MarkKind = MarkKind::Returned;
 const PAST_END: UseKind = UseKind::Command;
 const BEFORE_START: UseKind = UseKind::Format;
+const OUTSIDE: UseKind = UseKind::Size;
 
 /// A guard that lets an access lie this many bytes outside is not there to keep it inside.
 const FAR: u64 = 4096;
@@ -38,7 +39,7 @@ static CHECK: Check = Check {
     },
     ends: Ends {
         sources: &[MADE, MEMBER, MarkKind::Initial],
-        sinks: &[PAST_END, BEFORE_START],
+        sinks: &[PAST_END, BEFORE_START, OUTSIDE],
         cargo: Cargo::Taint,
     },
     cargo_name: "the object",
@@ -66,7 +67,11 @@ fn source_step(source: &Source) -> String {
 }
 
 fn fault(sink: &Sink, object: &str) -> String {
-    let side = if sink.kind == PAST_END { "past the end" } else { "before the start" };
+    let side = match sink.kind {
+        PAST_END => "past the end",
+        BEFORE_START => "before the start",
+        _ => "outside",
+    };
     match &sink.callee {
         Some(callee) => format!("`{callee}` reaches {side} of {object}"),
         None => format!("an access lies {side} of {object}"),

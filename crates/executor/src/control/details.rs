@@ -33,10 +33,23 @@ impl Executor<'_> {
                 let right = Operand { id: right, term: self.plain_value(walk, right) };
                 self.emit(Event::Arithmetic { op, right, fills_bits, value: &mut value });
             }
-            Op::Load { address, .. } | Op::Store { address, .. } => self.tell_element(walk, address),
+            Op::Load { address, .. } => self.tell_access(walk, address, instruction.ty),
+            Op::Store { address, value } => self.tell_access(walk, address, walk.code.body.code.values[value].ty),
             _ => {}
         }
         value
+    }
+
+    fn tell_access(&mut self, walk: &mut Walk, id: ValueId, ty: Type) {
+        let bytes = match ty {
+            Type::Other(bytes) => bytes.into(),
+            _ => self.heap.bits_of(ty).div_ceil(8).into(),
+        };
+        let is_typed = !matches!(walk.code.op(id), Op::Index { .. } | Op::Offset { field: None, .. });
+        let term = self.plain_value(walk, id);
+        let address = Operand { id, term: self.heap.terms.resize(term, self.heap.pointer_bits) };
+        self.emit(Event::Scalar { address, bytes, is_typed });
+        self.tell_element(walk, id);
     }
 
     /// If the address is that of `record->member[index]`, or of a member of that.

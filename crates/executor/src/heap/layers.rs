@@ -1,8 +1,8 @@
 //! Ghost cells that observers can ask for, beside each byte and each object, and the sources that new objects
 //! start with. Callers and callees share these cells through connectors, as they do memory.
 
-use ir::BinaryOp;
-use pdg::{Cause, GuardId, MarkKind, Node, Point, PropertyId, Slot, Term};
+use ir::{BinaryOp, Comparison};
+use pdg::{Cause, GuardId, MarkKind, Node, Point, PropertyId, Slot, Term, signed};
 
 use super::Heap;
 use super::memory::{Cell, Event, FARTHEST};
@@ -15,6 +15,9 @@ pub const SHADOW: i64 = -4 * FARTHEST;
 /// How many bytes of its object lie from an address on, and how many before it.
 pub const AFTER: i64 = -6 * FARTHEST;
 pub const BEFORE: i64 = AFTER + 8;
+/// As [`AFTER`], for accesses that the pointer's type vouches for. It is negative for an address before the object,
+/// and is a source only where the pointer may well lie outside, or the object be too small for any struct.
+pub const ROOM: i64 = AFTER + 16;
 
 /// Something of an object whose first value can be a source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +66,7 @@ impl Heap<'_> {
         let zero = self.terms.constant(0, bits);
         let (layer, value) = match (cell.offset, kind) {
             (_, Kind::Input) => return None,
-            (BEFORE, _) => return Some(zero),
+            (BEFORE | ROOM, _) => return Some(zero),
             (AFTER, _) => match self.size_of(cell.base).filter(|size| *size > 0) {
                 Some(size) => (Layer::Size, self.terms.constant(size, bits)),
                 None => return Some(zero),
@@ -105,33 +108,56 @@ impl Heap<'_> {
         }
     }
 
-    /// [`AFTER`] or [`BEFORE`], for wherever the pointer points. The former carries the source of the size.
+    /// [`AFTER`], [`ROOM`] or [`BEFORE`], for wherever the pointer points. The first two carry the source of the size.
     pub(crate) fn load_extent(&mut self, targets: &[Target], side: i64) -> Term {
         let bits = self.pointer_bits;
-        let unknown = self.terms.constant(if side == AFTER { 1 << (bits - 2) } else { 0 }, bits);
-        let mut extent = unknown;
-        for target in targets.iter().rev() {
-            let whole = self.load_cell(self.extent_cell(target.base, side), Class::plain(false));
-            let mut position = self.terms.constant(target.offset as u64, bits);
-            if let Some(index) = target.index {
-                position = self.terms.binary(BinaryOp::Add, index, position);
-            }
-            let own = match (side, self.terms.node(whole)) {
-                (BEFORE, _) => self.terms.binary(BinaryOp::Add, whole, position),
-                (_, Node::Constant(_)) => unknown,
-                _ if self.terms.value_of(position) == Some(0) => whole,
-                (_, node) => {
-                    let size = if let Node::Mark(size, _) = node { size } else { whole };
-                    let rest = self.terms.binary(BinaryOp::Sub, size, position);
-                    self.terms.intern(Node::Carry(rest, whole), bits)
-                }
-            };
-            extent = self.terms.select(target.when, own, extent);
-        }
-        extent
+        let unknown = self.terms.constant(if side == BEFORE { 0 } else { 1 << (bits - 2) }, bits);
+        targets.iter().rev().fold(unknown, |rest, target| {
+            let own = self.extent_of(*target, side).unwrap_or(unknown);
+            self.terms.select(target.when, own, rest)
+        })
     }
 
-    pub(crate) fn extent_cell(&self, base: Term, side: i64) -> Cell {
+    fn extent_of(&mut self, target: Target, side: i64) -> Option<Term> {
+        let bits = self.pointer_bits;
+        let mut position = self.terms.constant(target.offset as u64, bits);
+        if let Some(index) = target.index {
+            position = self.terms.binary(BinaryOp::Add, index, position);
+        }
+        let is_fixed = target.index.is_none() && target.offset >= 0;
+        let is_typed = side == ROOM && is_fixed;
+        let kind = self.kind_of(target.base);
+        let stored = if side == BEFORE || is_typed && kind == Kind::Input { side } else { AFTER };
+        // What a callee reads of a literal depends on where the string ends.
+        if self.relay > 0 && side != BEFORE && self.is_literal(target.base) {
+            return None;
+        }
+        let whole = self.load_cell(self.extent_cell(target.base, stored), Class::plain(false));
+        let size = match self.terms.node(whole) {
+            _ if side == BEFORE => return Some(self.terms.binary(BinaryOp::Add, whole, position)),
+            Node::Constant(_) => return None,
+            Node::Mark(size, _) => size,
+            _ => whole,
+        };
+        let mut rest = self.terms.binary(BinaryOp::Sub, size, position);
+        let least = if kind == Kind::Heap && target.offset == 0 { i64::from(bits / 8) } else { 0 };
+        if is_typed && self.relay > 0 && self.terms.value_of(rest).is_some_and(|it| signed(it, bits) > least) {
+            return None;
+        }
+        if side == ROOM && !is_fixed {
+            let (before, zero) = (self.extent_of(target, BEFORE)?, self.terms.constant(0, bits));
+            let is_early = self.terms.compare(Comparison::Slt, before, zero);
+            rest = self.terms.select(is_early, before, rest);
+        }
+        Some(if rest == size { whole } else { self.terms.intern(Node::Carry(rest, whole), bits) })
+    }
+
+    fn is_literal(&self, base: Term) -> bool {
+        matches!(self.terms.node(base), Node::Global(global)
+            if self.program.symbols.variable(global).is_some_and(|it| it.name.is_none()))
+    }
+
+    fn extent_cell(&self, base: Term, side: i64) -> Cell {
         Cell { base, index: None, offset: side, bytes: self.pointer_bits / 8 }
     }
 

@@ -6,7 +6,7 @@ use pdg::{Cause, Limit, MarkKind, Node, Port, Slot, Term, Traits};
 use smallvec::SmallVec;
 
 use super::Heap;
-use super::layers::{AFTER, BEFORE};
+use super::layers::{AFTER, BEFORE, ROOM};
 use super::memory::{Cell, Event, Footprint, Forgetting, Span, Version};
 use super::pointers::{Kind, Target};
 use crate::class::Class;
@@ -26,7 +26,7 @@ struct Search {
 impl Heap<'_> {
     /// The bytes at `offset` from wherever the pointer points.
     pub(crate) fn load(&mut self, targets: &[Target], offset: i64, bytes: u8, class: Class) -> Term {
-        if matches!(offset, AFTER | BEFORE) {
+        if matches!(offset, AFTER | BEFORE | ROOM) {
             return self.load_extent(targets, offset);
         }
         let mut value = None;
