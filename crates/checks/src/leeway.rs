@@ -45,7 +45,7 @@ impl Leeway {
     pub fn is_admitted(self) -> bool {
         match (self.choices, self.counters + self.unknowns) {
             (0, 0) => true,
-            (_, 0) => self.is_tested || self.is_forced,
+            (_, 0) if self.is_tested => true,
             _ => self.is_confined || self.is_forced,
         }
     }
@@ -63,7 +63,9 @@ pub(crate) const RULES: &[RankingRule] = &[
         "It needs an input so large that arithmetic may overflow.",
         |path| path.leeway.needs_overflow,
     ),
-    RankingRule::unreported("undecided", "lf could not work out what the value can be.", |path| path.is_approximate),
+    RankingRule::unreported("undecided", "lf could not work out what the value can be.", |path| {
+        path.is_approximate
+    }),
     NEEDS_NULL_ARGUMENT,
     COUNTED_LOOP,
     DECIDED,

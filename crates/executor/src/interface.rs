@@ -29,6 +29,8 @@ pub struct Interface {
     /// The tables of libraries that it writes, such as the environment.
     pub written_tables: Vec<Box<str>>,
     pub allocator: Option<Allocator>,
+    /// Observers can follow what it does only where it is expanded.
+    pub needs_expansion: bool,
     /// The callees whose bodies are expanded in it.
     pub expanded: Vec<FunctionId>,
     pub cut_short: Option<&'static str>,

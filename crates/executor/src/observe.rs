@@ -86,7 +86,7 @@ pub enum Event<'e> {
     Arithmetic { op: ir::BinaryOp, right: Operand, fills_bits: bool, value: &'e mut Term },
     /// So many bytes have been loaded or stored. `is_typed`: as `*pointer`, or as a member.
     Scalar { address: Operand, bytes: u64, is_typed: bool },
-    /// An element of a member is accessed, and the member has room for at most `count`.
+    /// An element of a member, or of a row, that has `count` of them is about to be accessed.
     Element { index: Operand, count: u64 },
     /// A variable's lifetime ends, or starts again. The point is that of its declaration.
     Lifetime { object: Term, has_ended: bool },

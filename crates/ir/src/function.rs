@@ -240,6 +240,8 @@ impl Op {
     /// The tags of an `Opaque` whose operand is a `Local`: control enters that variable's scope again, or leaves it.
     pub const SCOPE_START: u32 = 0;
     pub const SCOPE_END: u32 = 1;
+    /// The tag of one whose operands are the index of the next access, and the length of the inner array it is in.
+    pub const ELEMENT: u32 = 2;
 
     pub fn for_each_operand(&self, mut visit: impl FnMut(ValueId)) {
         match self {

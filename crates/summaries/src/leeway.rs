@@ -45,7 +45,9 @@ impl<'e> Query<'_, 'e> {
         if !operands.is_empty() {
             let [is_safe, is_far] = margins(&mut self.scratch.terms, used.kind, number);
             let has_wrapped = witness.value(self.terms(), is_safe) == 1;
-            leeway.is_confined = leeway.is_tested && !has_wrapped && is_impossible(self, &guards, is_far);
+            let is_chosen = leeway.counters + leeway.unknowns == 0;
+            leeway.is_confined =
+                (leeway.is_tested || is_chosen) && !has_wrapped && is_impossible(self, &guards, is_far);
             let is_guarded = needs.iter().any(|need| operands.contains(&need.variable));
             leeway.is_forced = is_guarded && is_impossible(self, &guards, is_safe);
         }
@@ -74,7 +76,8 @@ impl<'e> Query<'_, 'e> {
         for &operand in operands {
             let own = needs.iter().filter(|need| need.variable == operand);
             let ordered: Vec<Term> = own.clone().filter(is_ordered).map(|need| need.test).collect();
-            let mut limits = needs.iter().filter(|need| need.variable != operand && ordered.contains(&need.test));
+            let mut limits =
+                needs.iter().filter(|need| need.variable != operand && ordered.contains(&need.test));
             let is_counter = matches!(terms.node(operand), Node::Unknown(Cause::Counter, _));
             // A loop that counts up to a choice gives any number that the choice does.
             let chosen = limits.clone().filter(|limit| is_counter && self.is_free_choice(limit.variable));
@@ -83,7 +86,8 @@ impl<'e> Query<'_, 'e> {
                 leeway.choices += 1;
                 leeway.is_tested |= own.count() > 0;
             } else if needs.iter().any(|need| {
-                chosen.contains(&need.variable) && needs.iter().all(|it| it.test != need.test || it.variable == need.variable)
+                chosen.contains(&need.variable)
+                    && needs.iter().all(|it| it.test != need.test || it.variable == need.variable)
             }) {
                 (leeway.choices, leeway.is_tested) = (leeway.choices + 1, true);
             } else {

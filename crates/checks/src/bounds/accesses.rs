@@ -30,7 +30,9 @@ impl Observer for Bounds {
             return;
         }
         match *event {
-            Event::Scalar { address, bytes, is_typed } => self.access_scalar(ghosts, address, bytes, is_typed),
+            Event::Scalar { address, bytes, is_typed } => {
+                self.access_scalar(ghosts, address, bytes, is_typed)
+            }
             Event::Store { targets, .. } => self.lengths.forget(targets),
             Event::Element { index, count } => self.access_element(ghosts, index, count),
             Event::Calling { model, actions, call } => self.call(ghosts, model, actions, call),
@@ -72,7 +74,12 @@ impl Bounds {
             return self.access(ghosts, address, length);
         }
         let (key, end) = (only.base, only.offset as u64 + bytes);
-        if self.ends.of(ghosts, key).iter().any(|earlier| *earlier >= (end, !is_typed) && (is_typed || earlier.1)) {
+        if self
+            .ends
+            .of(ghosts, key)
+            .iter()
+            .any(|earlier| *earlier >= (end, !is_typed) && (is_typed || earlier.1))
+        {
             return;
         }
         self.ends.note(ghosts, key, (end, !is_typed));
@@ -82,7 +89,8 @@ impl Bounds {
         let room = ghosts.typed_bytes_after(&[Target { offset: 0, when: Term::TRUE, ..only }]);
         let terms = ghosts.terms();
         let end = terms.constant(end, bits);
-        let (is_outside, excess) = (terms.compare(Comparison::Slt, room, end), terms.binary(BinaryOp::Sub, end, room));
+        let (is_outside, excess) =
+            (terms.compare(Comparison::Slt, room, end), terms.binary(BinaryOp::Sub, end, room));
         add_fault(ghosts, OUTSIDE, room, is_outside, named_as(address, excess));
     }
 

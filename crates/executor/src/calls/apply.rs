@@ -28,7 +28,9 @@ impl<'a> Executor<'a> {
         if is_light
             && self.can_expand(id)
             && self.can_afford(callee.cost)
-            && (is_aliased || sensitive.clone().any(|actual| self.is_informative(callee, actual)))
+            && (is_aliased
+                || callee.needs_expansion
+                || sensitive.clone().any(|actual| self.is_informative(callee, actual)))
         {
             return self.expand(id, invocation);
         }

@@ -1,12 +1,13 @@
 //! The events that only a [detailed](crate::Observer::is_detailed) observer is told of.
 
-use cranelift_entity::EntityRef;
+use cranelift_entity::{EntityRef, PrimaryMap};
 use ir::{BinaryOp, Op, Terminator, Type, ValueId};
-use pdg::{At, Point, Term};
+use pdg::{At, Node, Output, OutputId, Point, Port, Term, Traits};
 
 use super::Walk;
 use crate::heap::Arrival;
 use crate::heap::layers::Layer;
+use crate::heap::memory::{Event::Write, Step};
 use crate::observe::{Event, Operand};
 use crate::run::Executor;
 
@@ -22,6 +23,19 @@ impl Executor<'_> {
             Op::Opaque { tag: tag @ (Op::SCOPE_START | Op::SCOPE_END), left, .. } => {
                 self.tell_lifetime(walk, left, tag == Op::SCOPE_END);
             }
+            Op::Opaque { tag: Op::ELEMENT, left, right }
+                if let Op::Constant(count) = *walk.code.op(right) =>
+            {
+                let index = self.plain_value(walk, left);
+                let index =
+                    Operand { id: left, term: self.heap.terms.sign_extend(index, self.heap.pointer_bits) };
+                self.emit(Event::Element { index, count });
+            }
+            Op::Binary(BinaryOp::Or, left, right)
+                if let Some(parts) = self.inserted_member(walk, left, right) =>
+            {
+                return parts;
+            }
             Op::Compare(_, left, right) | Op::Opaque { left, right, .. } if is_truth => {
                 [left, right].into_iter().for_each(|operand| self.tell_test(walk, operand));
             }
@@ -34,7 +48,9 @@ impl Executor<'_> {
                 self.emit(Event::Arithmetic { op, right, fills_bits, value: &mut value });
             }
             Op::Load { address, .. } => self.tell_access(walk, address, instruction.ty),
-            Op::Store { address, value } => self.tell_access(walk, address, walk.code.body.code.values[value].ty),
+            Op::Store { address, value } => {
+                self.tell_access(walk, address, walk.code.body.code.values[value].ty)
+            }
             _ => {}
         }
         value
@@ -49,26 +65,46 @@ impl Executor<'_> {
         let term = self.plain_value(walk, id);
         let address = Operand { id, term: self.heap.terms.resize(term, self.heap.pointer_bits) };
         self.emit(Event::Scalar { address, bytes, is_typed });
-        self.tell_element(walk, id);
     }
 
-    /// If the address is that of `record->member[index]`, or of a member of that.
-    fn tell_element(&mut self, walk: &mut Walk, mut address: ValueId) {
+    /// `word & mask | part << shift`, by which promotion puts a member into a struct that travels in a register, as
+    /// the parts of the word. Each part then keeps its own sources.
+    fn inserted_member(&mut self, walk: &mut Walk, kept: ValueId, inserted: ValueId) -> Option<Term> {
         let code = walk.code;
-        while let Op::Offset { base, field: Some(_), .. } = *code.op(address) {
-            address = base;
+        let constant = |id: ValueId| if let Op::Constant(bits) = *code.op(id) { Some(bits) } else { None };
+        let Op::Binary(BinaryOp::And, word, mask) = *code.op(kept) else { return None };
+        let (extended, shift) = match *code.op(inserted) {
+            Op::Binary(BinaryOp::Shl, extended, shift) => (extended, u8::try_from(constant(shift)?).ok()?),
+            _ => (inserted, 0),
+        };
+        let Op::Resize(part) = *code.op(extended) else { return None };
+        let (word, mut value) = (self.plain_value(walk, word), self.plain_value(walk, part));
+        let terms = &mut self.heap.terms;
+        let (bits, end) = (terms.bits(word), shift.checked_add(terms.bits(value))?);
+        if end > bits || constant(mask)? != pdg::mask(bits) & !(pdg::mask(end - shift) << shift) {
+            return None;
         }
-        let Op::Index { base, index, stride } = *code.op(address) else { return };
-        // A variable that points to a member may be meant to go on past it.
-        if matches!(code.op(base), Op::Offset { field: Some(_), .. })
-            && code.body.code.name_of(base).is_none()
-            && let Some(bytes) = self.world.program.symbols.member_extent(code, base)
-            && let Some(count @ 2..) = bytes.checked_div(stride)
-        {
-            let index = self.plain_value(walk, index);
-            let index = self.heap.terms.sign_extend(index, self.heap.pointer_bits);
-            self.emit(Event::Element { index: Operand { id: address, term: index }, count });
+        if shift > 0 {
+            let low = terms.extract(word, 0, shift);
+            value = terms.concat(value, low);
         }
+        if end < bits {
+            let high = terms.extract(word, end, bits - end);
+            value = terms.concat(high, value);
+        }
+        Some(value)
+    }
+
+    /// Whether the function does what observers can follow only if it is expanded in its caller.
+    pub(crate) fn needs_expansion(&self, outputs: &PrimaryMap<OutputId, Output>) -> bool {
+        let terms = &self.heap.terms;
+        let is_in_parts = |output: &Output| {
+            matches!((output.port, terms.node(output.value)), (Port::Return(_), Node::Concat(..)))
+                && terms.traits(output.value).any(Traits::MARK)
+        };
+        let is_indexed = |step: &Step| matches!(step.event, Write { cell, .. } if cell.is_shadow() && cell.index.is_some());
+        self.heap.is_detailed
+            && (outputs.values().any(is_in_parts) || self.heap.memory.steps.values().any(is_indexed))
     }
 
     pub(super) fn tell_test(&mut self, walk: &mut Walk, id: ValueId) {

@@ -220,6 +220,7 @@ impl Executor<'_> {
 
     pub(crate) fn compact(mut self, mut draft: Draft) -> Interface {
         let sensitive = self.sensitive_inputs();
+        let needs_expansion = self.needs_expansion(&draft.outputs);
         if !self.observed.uses.iter().any(|used| used.kind == UseKind::Loss) {
             self.departures.clear();
         }
@@ -367,6 +368,7 @@ impl Executor<'_> {
         };
         Interface {
             cost: self.cost(),
+            needs_expansion,
             compares_constants: self.compares_constants || self.observed.wants_literals,
             written_tables: self.tables.shared(),
             relays: self

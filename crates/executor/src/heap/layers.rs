@@ -141,7 +141,8 @@ impl Heap<'_> {
         };
         let mut rest = self.terms.binary(BinaryOp::Sub, size, position);
         let least = if kind == Kind::Heap && target.offset == 0 { i64::from(bits / 8) } else { 0 };
-        if is_typed && self.relay > 0 && self.terms.value_of(rest).is_some_and(|it| signed(it, bits) > least) {
+        if is_typed && self.relay > 0 && self.terms.value_of(rest).is_some_and(|it| signed(it, bits) > least)
+        {
             return None;
         }
         if side == ROOM && !is_fixed {

@@ -143,6 +143,7 @@ impl Body<'_> {
     }
 
     pub fn load(&mut self, load: Value) -> Scalars {
+        self.note_element(load.operand(0));
         let (start, volatile) = (self.accessed_address(load.operand(0)), load.is_volatile());
         let shape = self.tables.shapes.of(load.ty());
         let leaves = shape.leaves().iter().map(|leaf| {
@@ -158,6 +159,7 @@ impl Body<'_> {
         if pointer.kind() == ValueKind::LLVMPoisonValueKind {
             return;
         }
+        self.note_element(pointer);
         let start = self.accessed_address(pointer);
         let shape = self.tables.shapes.of(stored.ty());
         for (leaf, value) in shape.leaves().iter().zip(self.scalars(stored)) {

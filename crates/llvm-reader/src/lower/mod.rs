@@ -6,6 +6,7 @@ mod builder;
 mod calls;
 mod constants;
 mod debug_types;
+mod elements;
 mod fields;
 mod files;
 mod intrinsics;

@@ -1,6 +1,7 @@
 //! Where the variables of inner blocks that stay in memory go out of scope. Debug info tells, since plain `-O0`
 //! code has no lifetime markers.
 
+use std::collections::hash_map::Entry;
 use std::iter::successors;
 
 use ir::Op;
@@ -77,15 +78,32 @@ impl Scopes {
             else {
                 continue;
             };
-            if scopes.homes.insert(record.value, scope).is_none()
-                && matches!(scope.kind(), MetadataKind::LLVMDILexicalBlockMetadataKind)
-                && scopes.locals.len() < Set::BITS as usize
+            scopes.declare(record.value, scope);
+        }
+        // A compound literal whose address is kept lives in the block around it.
+        for local in blocks[0].instructions().take_while(|it| it.is(Opcode::LLVMAlloca)) {
+            let mut homes = local
+                .users()
+                .map(|user| user.debug_location().filter(|it| it.inlined_at().is_none())?.scope());
+            if let Some(Some(home)) = homes.next()
+                && homes.all(|other| other == Some(home))
+                && local.users().any(|user| user.is(Opcode::LLVMFreeze))
             {
-                *scopes.declared.entry(scope).or_default() |= 1 << scopes.locals.len();
-                scopes.locals.push(record.value);
+                scopes.declare(local, home);
             }
         }
         scopes
+    }
+
+    fn declare(&mut self, local: Value, scope: Metadata) {
+        let Entry::Vacant(home) = self.homes.entry(local) else { return };
+        home.insert(scope);
+        if matches!(scope.kind(), MetadataKind::LLVMDILexicalBlockMetadataKind)
+            && self.locals.len() < Set::BITS as usize
+        {
+            *self.declared.entry(scope).or_default() |= 1 << self.locals.len();
+            self.locals.push(local);
+        }
     }
 
     fn visible_in(&self, scope: Metadata) -> Set {
