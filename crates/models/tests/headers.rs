@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use models::{Behavior, Models, Returns, Value};
 
-const C_HEADERS: &str = "argp.h argz.h arpa/inet.h ctype.h dirent.h dlfcn.h err.h errno.h error.h execinfo.h fcntl.h fenv.h \
+const C_HEADERS: &str = "aio.h argp.h argz.h arpa/inet.h ctype.h dirent.h dlfcn.h err.h errno.h error.h execinfo.h fcntl.h fenv.h \
     fnmatch.h fts.h ftw.h getopt.h glob.h grp.h iconv.h ifaddrs.h inttypes.h langinfo.h libgen.h libintl.h locale.h \
     malloc.h math.h mntent.h monetary.h mqueue.h net/if.h netdb.h nl_types.h poll.h pthread.h pty.h pwd.h regex.h \
     sched.h search.h semaphore.h setjmp.h shadow.h signal.h spawn.h stdio.h stdio_ext.h stdlib.h string.h strings.h \

@@ -109,3 +109,20 @@ fn a_model_of_an_argument_that_no_call_has_gets_a_warning() {
         .run("lf analyze a.bc")
         .logs("line 1: the model of `draw` names argument 2, but no call has more than 1");
 }
+
+#[test]
+fn a_row_that_does_not_fit_its_calls_breaks_nothing() {
+    let project = pool();
+    let keys = [
+        "primitive = 'start-arguments'\nvprintf = 9\nscanf = 1\nprintf = 2",
+        "primitive = 'split-string'\nreturns = 'int *arg2'\nfrees = ['*arg9', 'a[new]']",
+        "primitive = 'find-byte'\nlength = [2, 9]\nsets = ['int *arg2 = result', 'a[arg2] = arg2 & arg1']",
+        "calls = { function = 2, with = ['arg9'], result-to = '*arg2' }\nresult = [5, 'arg9']",
+        "primitive = 'absolute'\ncase = { if = ['arg2 < arg1', '1 == arg9'], returns = 'a[]' }",
+    ];
+    for keys in keys {
+        project.write("lf.toml", format!("[[model]]\nnames = ['pool_*', 'draw']\n{keys}"));
+        let run = project.run("lf analyze a.bc --format json");
+        assert_eq!(run.json()["incomplete"], serde_json::json!([]), "{keys}");
+    }
+}
