@@ -75,6 +75,10 @@ pub enum Event<'e> {
     View { owner: Term, view: &'e mut Option<Term> },
     /// A container takes back what it has lent.
     Invalidate { owner: Term },
+    /// A container makes an object for its contents. It is not the program's to free.
+    Provide { object: Term },
+    /// A container frees what the pointer points to.
+    Expire { pointer: Term, when: Term },
     /// The function is left, by one of its ways out, and may return these pointers.
     Exit { returned: &'e [Term] },
     /// The same for all its ways out at once, after the last of those.

@@ -3,6 +3,7 @@
 
 mod actions;
 mod config;
+pub mod containers;
 mod document;
 mod encoding;
 mod expression;

@@ -355,6 +355,14 @@ impl Terms {
                 let (then, otherwise) = (self.extract(then, low, bits), self.extract(otherwise, low, bits));
                 return self.select(condition, then, otherwise);
             }
+            // A field of a small struct that is returned in a register does not depend on the other fields.
+            Node::Select(condition, then, otherwise)
+                if [then, otherwise].iter().any(|arm| matches!(self.node(*arm), Node::Concat(..)))
+                    && self.weight(term) < 64 =>
+            {
+                let (then, otherwise) = (self.extract(then, low, bits), self.extract(otherwise, low, bits));
+                return self.select(condition, then, otherwise);
+            }
             _ => {}
         }
         self.intern(Node::Extract(term, low), bits)

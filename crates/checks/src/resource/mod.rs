@@ -41,6 +41,8 @@ impl Observer for Resource {
             }
             Event::View { owner, ref mut view } => **view = self.views.lend(ghosts, owner),
             Event::Invalidate { owner } => self.views.invalidate(ghosts, owner),
+            Event::Provide { object } => views::provide(ghosts, object),
+            Event::Expire { pointer, when } => views::expire(ghosts, pointer, when),
             Event::Exit { returned } => {
                 ghosts.losses(returned).into_iter().for_each(|loss| ghosts.add_loss(loss))
             }

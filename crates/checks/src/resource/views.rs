@@ -1,11 +1,30 @@
-//! The contents of a local container are an object of their own, since the stack has no state that could be
-//! released. Those of any other container share the fate of the object that holds it.
+//! The contents of containers, which pointers, references and iterators see until the container frees them.
 
-use executor::{Ghosts, Kind};
+use executor::{ACQUIRED, Ghosts, Kind};
 use pdg::{Limit, Slot, Term};
 use rustc_hash::FxHashMap;
 
-/// By the base and offset of a container, the objects that stand for its contents.
+/// The state has no mark, so the object is no source of a leak.
+pub fn provide(ghosts: &mut Ghosts, object: Term) {
+    let acquired = ghosts.terms().constant(ACQUIRED, 8);
+    ghosts.store(object, Slot::State, acquired, Term::TRUE);
+}
+
+/// A container frees nothing twice, so this is a source and no sink.
+pub fn expire(ghosts: &mut Ghosts, pointer: Term, when: Term) {
+    let targets = ghosts.targets(pointer);
+    if targets.is_empty() {
+        return;
+    }
+    let released = super::released_here(ghosts);
+    for target in targets {
+        let when = ghosts.terms().and(when, target.when);
+        ghosts.store(target.base, Slot::State, released, when);
+    }
+}
+
+/// For a string that is known by its rows alone: by the base and offset of a local one, the objects that stand for
+/// its characters. Those of any other share the fate of the object that holds it.
 #[derive(Default)]
 pub struct Views(FxHashMap<(Term, i64), Vec<Term>>);
 

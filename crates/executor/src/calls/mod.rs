@@ -3,6 +3,7 @@
 mod apply;
 mod callbacks;
 mod cases;
+mod containers;
 mod formats;
 mod jumps;
 mod library;
@@ -243,6 +244,10 @@ impl<'a> Executor<'a> {
     }
 
     fn follow_call(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
+        self.call_member(callee, invocation).unwrap_or_else(|| self.follow_function(callee, invocation))
+    }
+
+    fn follow_function(&mut self, callee: FunctionId, invocation: &Invocation) -> Outcome {
         let program = &self.world.program;
         let function = &program.symbols.functions[callee];
         if let Some(row) = function.behavior {

@@ -61,6 +61,9 @@ impl Heap<'_> {
             {
                 return self.load_at(Version::ENTRY, cell, class);
             }
+            Node::Global(global) if let Some(&value) = program.members.constants.get(&global) => {
+                return self.terms.constant(if cell.is_ghost() { 0 } else { value }, cell.bytes * 8);
+            }
             Node::Object(_) if self.kind_of(cell.base) == Kind::Volatile && !cell.is_ghost() => {
                 return self.terms.unknown(Cause::External, cell.bytes * 8);
             }

@@ -7,6 +7,7 @@ mod globals;
 mod habits;
 mod indirect;
 mod library;
+mod members;
 mod ownership;
 mod symbols;
 
@@ -21,6 +22,7 @@ pub struct Program<'p> {
     pub effects: effects::Effects,
     pub globals: globals::Globals,
     pub habits: habits::Habits,
+    pub members: members::Members<'p>,
     pub ownership: ownership::Ownership,
     pub limits: pdg::Limits,
 }
@@ -44,8 +46,8 @@ impl<'p> Program<'p> {
             || effects::Effects::new(&symbols, &calls, &captures),
             || globals::Globals::new(&symbols, &calls),
         );
-
-        Program { symbols, indirect, calls, captures, effects, globals, habits, ownership, limits }
+        let members = members::Members::new(&symbols);
+        Program { members, symbols, indirect, calls, captures, effects, globals, habits, ownership, limits }
     }
 
     /// Whether callers show that the function only borrows an argument which lf loses sight of in it.
