@@ -1,4 +1,4 @@
-"""The files that the benchmark writes: raw measurements, and its parts of the page."""
+"""The files that the benchmark writes: raw measurements, and its parts of the pages."""
 
 import json
 import platform
@@ -14,6 +14,7 @@ from .process import Run
 from .section import Part
 
 SCHEMA = 1
+PAPER_SECTIONS = ("redundancy", "pruning", "top-down")
 
 
 def write_whole(path: Path, content: str) -> None:
@@ -68,7 +69,7 @@ def publish(docs: Path, name: str, part: Part, raw: dict[str, Any]) -> None:
         write_whole(docs / "plots" / f"{stem}.svg", svg)
     images = [f"![A plot of the figures above](plots/{stem}.svg)" for stem in part.plots]
     origin = f"Measured by `{raw['command']}` on {raw['machine']}."
-    page = docs / "benchmarks.md"
+    page = docs / ("paper.md" if name in PAPER_SECTIONS else "benchmarks.md")
     # A new folder starts from the project's prose, without its figures.
     if page.exists():
         content = page.read_text()
