@@ -301,3 +301,6 @@ pub fn select_defined(terms: &mut Terms, condition: Term, then: Term, otherwise:
         _ => terms.select(condition, then, otherwise),
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -14,6 +14,8 @@ mod origins;
 pub mod pointers;
 pub mod sites;
 mod store;
+#[cfg(test)]
+mod tests;
 
 use cranelift_entity::PrimaryMap;
 use ir::Type;
