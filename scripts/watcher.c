@@ -33,10 +33,12 @@ static void unlocked(long key) { if (!find(key)->origin) fault("not locked"); dr
 __attribute__((destructor)) static void report_leaks(void) {
     for (int i = 0; i < count; i++) if (things[i].origin) report(things[i].at_exit, things[i].origin);
 }
-#define WRAP(name, type, params, args, before, after) type __real_##name params; \
+#define WRAP(name, type, params, args, before, after) __attribute__((weak)) type __real_##name params; \
     type __wrap_##name params { before; type r = __real_##name args; after; return r; }
 WRAP(open, int, (char *p, int f, int m), (p, f, m), , opened(r))
 WRAP(dup, int, (int d), (d), used(d), opened(r))
+WRAP(dup2, int, (int d, int e), (d, e), used(d), )
+WRAP(socket, int, (int f, int t, int p), (f, t, p), , opened(r))
 WRAP(pipe, int, (int *d), (d), , if (!r) { opened(d[0]); opened(d[1]); })
 WRAP(read, long, (int d, void *b, long n), (d, b, n), used(d), )
 WRAP(write, long, (int d, void *b, long n), (d, b, n), used(d), )
@@ -51,5 +53,8 @@ WRAP(readdir, void *, (DIR *d), (d), used((long)d), )
 WRAP(closedir, int, (DIR *d), (d), closed((long)d), )
 WRAP(mmap, void *, (void *a, long n, int p, int f, int d, long o), (a, n, p, f, d, o), , opened((long)r))
 WRAP(munmap, int, (void *a, long n), (a, n), closed((long)a), )
+/* For a case that defines a pair of its own, in another file than its calls. */
+WRAP(ticket_take, int, (void), (), , opened(r))
+WRAP(ticket_return, int, (int t), (t), closed(t), )
 WRAP(pthread_mutex_lock, int, (pthread_mutex_t *m), (m), locked((long)m), )
 WRAP(pthread_mutex_unlock, int, (pthread_mutex_t *m), (m), unlocked((long)m), )
