@@ -135,3 +135,12 @@ fn threads_start_under_a_limit_on_memory() {
         project.run(&format!("ulimit {limit}; lf analyze a.c -j {jobs}")).exits(1).prints("1 finding");
     }
 }
+
+#[test]
+fn the_solver_shows_its_tiers_and_logs_its_queries() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    let run = project.run("lf analyze a.c --stats").exits(1);
+    assert!(!run.stderr.contains("solver: decided"), "{}", run.stderr);
+    run.logs("solver constant").logs("solver propagated").logs("solver searched").logs("solver bit blasted");
+    project.run("export LF_LOG=solver=trace; lf analyze a.c").exits(1).logs("solver: decided terms=");
+}

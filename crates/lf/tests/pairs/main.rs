@@ -3,6 +3,7 @@
 
 mod case;
 mod check_pages;
+mod independence;
 #[allow(dead_code, reason = "the command line's tests use the rest")]
 #[path = "../cli/project.rs"]
 mod project;
