@@ -1,6 +1,6 @@
 //! Asks the `lf` binary about programs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use serde::Deserialize;
@@ -31,6 +31,8 @@ pub(crate) enum Confidence {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Answer {
     pub findings: BTreeMap<Fault, Confidence>,
+    /// Those of `findings` for which lf has only the program's own null test to show, and ranks low for that.
+    pub only_tested: BTreeSet<Fault>,
     /// lf cut the analysis of this program short, or generalised a loop in the file that it was part of.
     pub approximate: bool,
     /// How lf crashed or hung.
@@ -48,6 +50,8 @@ struct Report {
 struct Finding {
     check: String,
     confidence: Confidence,
+    #[serde(default)]
+    rule: String,
     source: Place,
     sink: Place,
 }
@@ -110,7 +114,13 @@ fn split(report: Report, listing: &Listing) -> Result<Vec<Answer>, Error> {
         // A finding without a line goes to its program's blank first line, where it is false.
         let found = listing.locate(place.line).or_else(|| Some((owner(&place.function)?, 0)));
         let (index, line) = found.ok_or_else(|| Error::tool("lf", "a finding lies in no program"))?;
-        answers[index].findings.insert(Fault { check, line }, finding.confidence);
+        let (answer, fault) = (&mut answers[index], Fault { check, line });
+        let is_first = answer.findings.insert(fault, finding.confidence).is_none();
+        if finding.rule != "tested-then-used" || finding.confidence != Confidence::Low {
+            answer.only_tested.remove(&fault);
+        } else if is_first {
+            answer.only_tested.insert(fault);
+        }
     }
     Ok(answers)
 }

@@ -13,6 +13,8 @@
 //!   second free of a block that has already faulted, and a use after a second free.
 //! - Where lf says that it cut its analysis short, it is only held to having no false finding of high
 //!   confidence.
+//! - A low finding of the rule `tested-then-used` says that a function distrusts a pointer and then uses it, and not
+//!   that a caller passes null. If no run faults there, the program counts as inexact, and not as a disagreement.
 
 mod analyzer;
 mod campaign;

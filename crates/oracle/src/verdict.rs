@@ -78,6 +78,7 @@ pub(crate) fn differences(truth: &Truth, answer: &Answer) -> Vec<Mistake> {
 pub(crate) fn mistakes(truth: &Truth, answer: &Answer) -> Vec<Mistake> {
     let mut mistakes = differences(truth, answer);
     mistakes.retain(|mistake| !answer.approximate || mistake.is_inexcusable());
+    mistakes.retain(|it| !matches!(it, Mistake::False(fault, _) if answer.only_tested.contains(fault)));
     mistakes
 }
 
@@ -94,7 +95,7 @@ mod tests {
         let findings =
             [(2, Confidence::Low), (3, Confidence::High), (5, Confidence::Medium), (6, Confidence::High)];
         let findings = findings.map(|(line, confidence)| (at(line), confidence)).into();
-        mistakes(&truth, &Answer { findings, approximate, failure: None })
+        mistakes(&truth, &Answer { findings, approximate, ..Answer::default() })
     }
 
     #[test]
@@ -110,6 +111,14 @@ mod tests {
     #[test]
     fn an_approximate_answer_is_held_to_its_high_findings() {
         assert_eq!(judged(End::Returned, true), [Mistake::False(at(6), Confidence::High)]);
+    }
+
+    #[test]
+    fn a_finding_that_only_a_test_suggests_is_a_difference_but_no_mistake() {
+        let findings = [1, 2].map(|line| (at(line), Confidence::Low)).into();
+        let answer = Answer { findings, only_tested: [at(1)].into(), ..Answer::default() };
+        assert_eq!(differences(&Truth::default(), &answer).len(), 2);
+        assert_eq!(mistakes(&Truth::default(), &answer), [Mistake::False(at(2), Confidence::Low)]);
     }
 
     #[test]

@@ -82,7 +82,9 @@ mod tests {
         options.retain(|name| !name.is_empty() && !name.ends_with('=') && *name != "--config");
         let markers = |option: usize| (0..3).map(move |place| format!("-qq{option}_{place}"));
         let mut clang = Command::new("clang-22");
-        clang.arg("-###");
+        // Some options write a file even under `-###`.
+        let folder = tempfile::tempdir().unwrap();
+        clang.arg("-###").current_dir(&folder);
         for (index, option) in options.iter().enumerate() {
             clang.arg(option).args(markers(index));
         }

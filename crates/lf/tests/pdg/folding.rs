@@ -53,7 +53,9 @@ fn a_loop_with_long_conditions_has_a_few_vertices_in_the_words_of_the_source() {
         &format!("7: size > 0 -control true-> {condition}"),
         &format!("{condition} -control true-> 15: free(start)"),
     ]);
-    let open = graph.open();
+    // No path runs through correct code, and a graph this small then opens whole.
+    assert_eq!(graph.open(), all);
+    let open = folded(&DECODER.replace("free(start);", "")).open();
     assert!(open.len() < 15 && open.contains(&"4: start = malloc(size + 1)".to_owned()), "{open:#?}");
 }
 

@@ -17,7 +17,8 @@ pub fn program(flags: &str, sources: &[&str]) -> ir::Program {
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        child.stdin.take().unwrap().write_all(source.as_bytes()).unwrap();
+        // Definitions at one line of one file are one function, so each source needs a name of its own.
+        write!(child.stdin.take().unwrap(), "#line 1 \"{index}.c\"\n{source}").unwrap();
         let output = child.wait_with_output().unwrap();
         assert!(output.status.success());
         llvm_reader::read_bytes(&index.to_string(), &output.stdout).unwrap()
