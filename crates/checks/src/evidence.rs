@@ -125,6 +125,8 @@ pub struct Facts<'a> {
     pub needs_negative_result: bool,
     /// On this path the object goes through a callee that releases it at times.
     pub passes_callee: bool,
+    /// Whether the object is released depends on a callee that counts references, and lf does not know the count.
+    pub rests_on_count: bool,
 }
 
 impl<'a> Facts<'a> {
@@ -148,6 +150,7 @@ impl<'a> Facts<'a> {
             needs_failed_call: false,
             needs_negative_result: false,
             passes_callee: false,
+            rests_on_count: false,
         }
     }
 

@@ -13,7 +13,7 @@ use crate::heap::pointers::Targets;
 use crate::heap::{Arrival, Heap, State, Values};
 use crate::interface::Interface;
 use crate::observe::{Event, Ghosts, Observed, Observer, Operand};
-use crate::program::Code;
+use crate::program::{Code, Releases};
 
 /// Making this many terms or memory versions counts as running one instruction.
 const WORK_PER_INSTRUCTION: u64 = 3;
@@ -45,6 +45,8 @@ pub struct Executor<'a> {
     pub departures: Vec<(State, Point)>,
     pub repeats: FxHashMap<(FunctionId, Vec<Term>, Version), Repeat>,
     pub tables: Tables<'a>,
+    /// Of the function's own body.
+    pub releases: Releases,
     /// For each running function that has variable arguments, where they lie.
     pub argument_areas: FxHashMap<FrameId, Term>,
 
@@ -62,6 +64,7 @@ pub fn build(world: &World, id: FunctionId) -> Result<Interface, String> {
     let code = world.program.symbols.code(id).ok_or("it has no body")?;
     let size = code.body.code.values.len() + code.body.code.blocks.len();
     let mut executor = Executor::new(world, id, size);
+    executor.releases = Releases::new(&world.program, id, code);
     executor.heap.terms.reserve(4 * size);
     executor.heap.serve(&executor.observers);
     let mut parameters = (code.body.code.parameters.iter().zip(code.body.code.values.values()).zip(0..))
@@ -131,6 +134,7 @@ impl<'a> Executor<'a> {
             departures: Vec::new(),
             repeats: FxHashMap::default(),
             tables: Tables::default(),
+            releases: Releases::default(),
             argument_areas: FxHashMap::default(),
             stack: Vec::new(),
             varies: false,

@@ -30,6 +30,37 @@ impl Body<'_> {
         self.code.values[own].ty == ir::Type::Pointer || call.arguments.iter().any(is_variable)
     }
 
+    /// Whether the body lowers a member by one and tests it, as one that drops a reference does.
+    pub fn drops_count(&self) -> bool {
+        let op = |value: ValueId| &self.code.values[value].op;
+        let member_in = |mut value: ValueId| loop {
+            match *op(value) {
+                ir::Op::Load { address, .. } => return self.field_of(address),
+                ir::Op::Binary(ir::BinaryOp::Add | ir::BinaryOp::Sub, inner, _)
+                | ir::Op::Resize(inner)
+                | ir::Op::SignExtend(inner) => value = inner,
+                _ => return None,
+            }
+        };
+        let is_lowered = |value: ValueId| match (op(value), self.code.values[value].ty) {
+            (&ir::Op::Binary(ir::BinaryOp::Sub, _, step), _) => matches!(op(step), ir::Op::Constant(1)),
+            (&ir::Op::Binary(ir::BinaryOp::Add, _, step), ir::Type::Int(bits)) => {
+                matches!(*op(step), ir::Op::Constant(step) if step == crate::mask(bits))
+            }
+            _ => false,
+        };
+        let ops = || self.code.values.values().map(|value| &value.op);
+        let mut lowered = ops().filter_map(|op| match *op {
+            ir::Op::Store { value, .. } if is_lowered(value) => member_in(value),
+            _ => None,
+        });
+        lowered.any(|count| {
+            ops().any(|op| {
+                matches!(*op, ir::Op::Compare(_, left, right) if [left, right].map(member_in).contains(&Some(count)))
+            })
+        })
+    }
+
     /// Whether the branch at `at` tests an integer member for 0 or 1, or a status that is passed by address or
     /// that a call points to, as `errno` is.
     pub fn tests_flag(&self, at: At) -> bool {

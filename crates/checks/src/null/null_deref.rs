@@ -144,7 +144,7 @@ const RULES: &[RankingRule] = &[
         "others-test",
         Low,
         "Most other callers test the result, but a null that means absent may not happen here.",
-        |path| is_result(path) && votes(path).0 >= 2 * votes(path).1,
+        |path| is_result(path) && votes(path).0 >= (2 * votes(path).1).max(1),
     ),
     RankingRule::new(
         "null-on-this-path",

@@ -7,6 +7,13 @@ use crate::ranking::{
     RankingRule,
 };
 
+const UNKNOWN_COUNT: RankingRule = RankingRule::new(
+    "unknown-count",
+    Low,
+    "It depends on a count of references that lf does not know.",
+    |path| path.rests_on_count,
+);
+
 pub const LOSS: &[RankingRule] = &[
     OVER_BUDGET,
     NEEDS_ALIAS,
@@ -38,6 +45,7 @@ pub const LOSS: &[RankingRule] = &[
         "The callee that makes it keeps it too, as far as lf can tell.",
         |path| path.is_shared_by_maker && path.flow.total() > 0,
     ),
+    UNKNOWN_COUNT,
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
     }),
@@ -108,6 +116,7 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
     ),
     COUNTED_LOOP,
     DECIDED,
+    UNKNOWN_COUNT,
     RankingRule::new(
         "released-on-own-branch",
         Medium,

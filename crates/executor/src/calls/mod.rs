@@ -9,6 +9,7 @@ mod jumps;
 mod library;
 mod new_objects;
 mod operands;
+mod owned;
 mod results;
 mod runtime;
 mod strings;
@@ -17,7 +18,7 @@ mod variadic;
 
 use cranelift_entity::EntityRef;
 use ir::{BlockId, Callee, Op, Type, ValueId};
-use pdg::{Cause, Frame, FunctionId, GuardKind, Limit, MarkKind, Node, Term, Traits};
+use pdg::{Cause, Frame, FrameId, FunctionId, GuardKind, Limit, MarkKind, Node, Term, Traits};
 use smallvec::SmallVec;
 
 use crate::class::Class;
@@ -122,11 +123,16 @@ impl<'a> Executor<'a> {
         }
         // The callee's own uses come after those of the call itself.
         self.heap.point.order += 1;
+        let is_own = self.heap.point.frame == FrameId::OWN && !self.heap.in_trial;
+        let loans = is_own.then(|| self.lend(walk, id, call, &invocation));
         let mut outcome = match (callee, call.callee) {
             (Some(callee), _) => self.call_function(callee, &invocation),
             (None, Callee::Indirect(pointer)) => self.call_through(walk, id, pointer, &invocation),
             (None, _) => self.call_unknown(&invocation, false),
         };
+        if let Some(loans) = loans {
+            self.take_back(walk, id, &invocation, loans, &mut outcome);
+        }
         let program = &self.world.program;
         let is_cut = callee.is_some_and(|callee| !program.calls.precedes(callee, self.heap.id));
         if call.never_returns || is_cut && program.effects.never_returns_from(&program.symbols, code, call) {
@@ -237,7 +243,7 @@ impl<'a> Executor<'a> {
             && let [result] = normal.values[..]
         {
             self.heap.state = normal.state;
-            normal.values[0] = self.as_new_object(result, callee, new);
+            normal.values[0] = self.as_new_object(result, callee, new, Term::TRUE);
             normal.state = self.heap.state;
         }
         outcome

@@ -26,7 +26,7 @@ impl Executor<'_> {
 
     /// The result of a callee that only returns new objects, where its graph has lost track of which. Without
     /// `new`, the call itself stands for the allocation.
-    pub(super) fn as_new_object(&mut self, result: Term, callee: FunctionId, new: Option<NewResult>) -> Term {
+    pub(super) fn as_new_object(&mut self, result: Term, callee: FunctionId, new: Option<NewResult>, is_made: Term) -> Term {
         let targets =
             if self.heap.may_be_pointer(result) { self.heap.all_targets(result) } else { Targets::new() };
         let (unknown, mut known): (Targets, Targets) =
@@ -40,6 +40,7 @@ impl Executor<'_> {
             is_unknown = self.heap.terms.or(is_unknown, target.when);
         }
         let exists = self.heap.terms.is_nonzero(result);
+        let exists = self.heap.terms.and(exists, is_made);
         let when = self.heap.terms.and(is_unknown, exists);
         let mut calls = Vec::new();
         if let Some(NewResult { call, allocation: (allocator, allocation), .. }) = new {

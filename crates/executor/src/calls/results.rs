@@ -2,7 +2,7 @@
 
 use ir::{BinaryOp, Comparison, Type};
 use models::{Behavior, Bound, Operation, Range, Returns, Value};
-use pdg::{Cause, MarkKind, Term};
+use pdg::{Cause, GuardKind, MarkKind, Term};
 
 use super::Invocation;
 use super::formats::{self, Scanned};
@@ -29,6 +29,9 @@ impl<'a> Executor<'a> {
         };
         let may_fail = model.may_return_null && !(model.allocates && self.world.allocations_succeed);
         let succeeds = if may_fail { self.heap.terms.unknown(cause, 1) } else { Term::TRUE };
+        if model.allocates {
+            self.rule_out_failure_of_nothing(succeeds, scope);
+        }
         if let Some(position) = model.allocates_into.filter(|_| model.allocates) {
             return self.allocate_into(row, call, call.term(position)?);
         }
@@ -62,6 +65,24 @@ impl<'a> Executor<'a> {
         }
         let null = self.heap.null(MarkKind::Failure);
         Some(self.heap.terms.select(succeeds, value, null))
+    }
+
+    /// Memory does not run out for 0 bytes, so `if (!block && size) abort();` lets no failure through. Only such a
+    /// wrapper is worth the guard.
+    fn rule_out_failure_of_nothing(&mut self, succeeds: Term, Scope { row, call, .. }: Scope) {
+        let running = self.frames[self.heap.point.frame].function;
+        let program = &self.world.program;
+        let Some(code) = program.symbols.code(running).filter(|_| program.effects.of[running].can_stop) else {
+            return;
+        };
+        for (position, size) in call.arguments.iter().enumerate() {
+            if row.actions.size.contains(position) && code.is_compared_with_zero(size.id) {
+                let is_something = self.heap.terms.is_nonzero(size.term);
+                let is_possible = self.heap.terms.or(succeeds, is_something);
+                let guard = self.heap.guard_with(is_possible, GuardKind::Implicit);
+                self.heap.state.guard = guard.unwrap_or(self.heap.state.guard);
+            }
+        }
     }
 
     /// Any number of the range. It is a term and no guard, so it costs nothing where the result is not used.

@@ -44,13 +44,17 @@ impl Heap<'_> {
                 self.add_held(target.base, cell, when);
             }
             let holder = self.object(cell.base);
-            let escaped = [holder.escapes, holder.contents_escape].map(|it| it.unwrap_or(Term::FALSE));
-            let escapes = if is_untracked { Term::TRUE } else { self.terms.or(escaped[0], escaped[1]) };
+            let escapes = if is_untracked { Term::TRUE } else { holder.escapes.unwrap_or(Term::FALSE) };
             if escapes != Term::FALSE {
                 let when = self.terms.and(when, escapes);
                 self.escape_here(target.base, when);
             }
         }
+    }
+
+    /// The objects whose addresses have been stored in this one.
+    pub(crate) fn held_by(&self, base: Term) -> SmallVec<[Term; 4]> {
+        self.objects.by_base.get(&base).into_iter().flat_map(|it| &it.holds).map(|held| held.object).collect()
     }
 
     fn add_held(&mut self, object: Term, cell: Cell, condition: Term) {
@@ -119,9 +123,11 @@ impl Heap<'_> {
         let mut pending: SmallVec<[_; 8]> = smallvec![(base, itself, when, 0)];
         // Around a cycle of objects, the first way to each is the widest.
         let mut on_the_way: SmallVec<[(Term, bool); 8]> = SmallVec::new();
+        // A member that points back to its owner does not own it.
+        let owner = (base, true);
         while let Some((base, itself, mut when, depth)) = pending.pop() {
             on_the_way.truncate(depth);
-            if on_the_way.contains(&(base, itself)) {
+            if on_the_way.contains(&(base, itself)) || depth > 0 && (base, itself) == owner {
                 continue;
             }
             on_the_way.push((base, itself));

@@ -23,12 +23,12 @@ pub struct Effect {
     /// A null literal, its own or a callee's, reaches its result.
     pub returns_null: bool,
     /// Some call in it never returns.
-    can_stop: bool,
+    pub can_stop: bool,
     pub new_result: Option<NewResult>,
 }
 
 /// Every result of a function is null, or an allocation that nothing else keeps.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct NewResult {
     /// The last call of its own that it can come from, and the call of an allocator that this leads to.
     pub call: ir::ValueId,

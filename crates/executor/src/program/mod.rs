@@ -2,16 +2,21 @@
 
 mod call_graph;
 mod captures;
+mod custody;
 mod effects;
 mod globals;
 mod habits;
 mod indirect;
 mod library;
 mod members;
+mod owners;
 mod ownership;
+mod releases;
 mod symbols;
 
+pub use custody::{Outlet, Product};
 pub use effects::NewResult;
+pub use releases::Releases;
 pub use symbols::{Code, Entity};
 
 pub struct Program<'p> {
@@ -19,6 +24,8 @@ pub struct Program<'p> {
     pub indirect: indirect::Targets,
     pub calls: call_graph::CallGraph,
     pub captures: captures::Captures,
+    pub custodies: custody::Custodies,
+    pub owners: owners::Owners,
     pub effects: effects::Effects,
     pub globals: globals::Globals,
     pub habits: habits::Habits,
@@ -41,13 +48,23 @@ impl<'p> Program<'p> {
             || call_graph::CallGraph::new(&symbols, &indirect, settings, &limits),
             || ownership::Ownership::new(&symbols),
         );
-        let captures = captures::Captures::new(&symbols, &calls, &indirect);
-        let (effects, globals) = rayon::join(
-            || effects::Effects::new(&symbols, &calls, &captures),
-            || globals::Globals::new(&symbols, &calls),
+        let ((captures, effects), (custodies, globals)) = rayon::join(
+            || {
+                let captures = captures::Captures::new(&symbols, &calls, &indirect);
+                let effects = effects::Effects::new(&symbols, &calls, &captures);
+                (captures, effects)
+            },
+            || {
+                rayon::join(
+                    || custody::Custodies::new(&symbols, &calls, &indirect),
+                    || globals::Globals::new(&symbols, &calls),
+                )
+            },
         );
         let members = members::Members::new(&symbols);
-        Program { members, symbols, indirect, calls, captures, effects, globals, habits, ownership, limits }
+        let owners = owners::Owners::default();
+        let program = Program { members, symbols, indirect, calls, captures, custodies, owners, effects, globals, habits, ownership, limits };
+        Program { owners: owners::Owners::new(&program), ..program }
     }
 
     /// Whether callers show that the function only borrows an argument which lf loses sight of in it.

@@ -352,6 +352,35 @@ impl<'a> Code<'a> {
         self.body.code.values[value].ty == Type::Pointer
     }
 
+    /// The local that the address lies in, if that is a pointer or an array of them, and no struct.
+    pub fn variable_at(&self, address: ValueId) -> Option<ValueId> {
+        let root = self.body.root_pointer(address);
+        let Op::Local { bytes } = *self.op(root) else { return None };
+        let is_plain = root != address || bytes == u64::from(self.body.unit.pointer_bytes);
+        (is_plain && self.body.field_of(address).is_none()).then_some(root)
+    }
+
+    /// The variable that a pointer is read from, or else the pointer itself.
+    pub fn name_of(&self, pointer: ValueId) -> ValueId {
+        match *self.op(pointer) {
+            Op::Load { address, .. } => self.variable_at(address).unwrap_or(pointer),
+            _ => pointer,
+        }
+    }
+
+    pub fn is_used(&self, value: ValueId) -> bool {
+        let mut is_used = self.body.code.blocks.values().any(|it| it.terminator.operands().contains(&value));
+        self.ops().for_each(|(_, op)| op.for_each_operand(|operand| is_used |= operand == value));
+        is_used
+    }
+
+    pub fn is_compared_with_zero(&self, value: ValueId) -> bool {
+        let is_zero = |other: ValueId| matches!(self.op(other), Op::Constant(0));
+        self.ops().any(|(_, op)| {
+            matches!(*op, Op::Compare(_, left, right) if left == value && is_zero(right) || right == value && is_zero(left))
+        })
+    }
+
     pub fn entity(&self, symbol: SymbolId) -> Entity {
         self.links.entities[symbol.index()]
     }

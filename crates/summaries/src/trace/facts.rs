@@ -1,7 +1,7 @@
 //! What a path shows, for the ranking rules to ask.
 
 use checks::{Evidence, Facts, Precedent, Ruling};
-use pdg::{At, Callers, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Point, Port, Traits};
+use pdg::{At, Callers, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Point, Port, Term, Traits};
 
 use super::{Moment, Story};
 use crate::context::ContextId;
@@ -78,6 +78,9 @@ impl<'e> Story<'_, 'e> {
         (facts.needs_failed_call, facts.needs_negative_result) =
             (reliance.needs_failed_call, reliance.needs_negative_result);
         facts.passes_callee = self.passes_callee();
+        facts.rests_on_count = self.query.engine.flow.carries_state()
+            && reliance.flow.in_callees + reliance.shared > 0
+            && self.passes_count();
         tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
         self.query.engine.definition.rank(&facts)
     }
@@ -120,20 +123,26 @@ impl<'e> Story<'_, 'e> {
         returns_pointer.then_some(id)
     }
 
+    /// What the state at the sink chooses between.
+    fn states(&self) -> impl Iterator<Item = Term> {
+        let graph = self.query.graph(ContextId::FIRST);
+        let (mut pending, mut seen) = (vec![self.legs[0].tail.value(graph)], FxHashSet::default());
+        std::iter::from_fn(move || {
+            loop {
+                let state = pending.pop()?;
+                match graph.terms.node(state) {
+                    _ if !seen.insert(state) => {}
+                    Node::Select(_, then, otherwise) => pending.extend([then, otherwise]),
+                    _ => return Some(state),
+                }
+            }
+        })
+    }
+
     /// Whether the state at the sink can be other than the source's, or none.
     fn may_be_released(&self) -> bool {
         let (terms, origin) = (&self.query.graph(ContextId::FIRST).terms, self.legs[0].summary);
-        let mut pending = vec![self.legs[0].tail.value(self.query.graph(ContextId::FIRST))];
-        let mut seen = FxHashSet::default();
-        while let Some(state) = pending.pop() {
-            match terms.node(state) {
-                _ if state == origin.term || !seen.insert(state) => {}
-                Node::Select(_, then, otherwise) => pending.extend([then, otherwise]),
-                Node::Constant(_) => {}
-                _ => return true,
-            }
-        }
-        false
+        self.states().any(|state| state != origin.term && !matches!(terms.node(state), Node::Constant(_)))
     }
 
     fn passes_callee(&self) -> bool {
@@ -145,6 +154,35 @@ impl<'e> Story<'_, 'e> {
             term = if is_taken.unwrap_or_else(|| origin.reaches(then)) { then } else { otherwise };
         }
         term != origin.term
+    }
+
+    /// Whether a function that the state goes through drops a reference.
+    fn passes_count(&self) -> bool {
+        let (pdg, graph) = (self.query.engine.pdg, self.query.graph(ContextId::FIRST));
+        let mut functions: Vec<FunctionId> = Vec::new();
+        let mut add_stack = |graph: &pdg::Graph, point: Point| {
+            functions.extend(graph.stack(point).map(|point| graph.frames[point.frame].function));
+        };
+        for (context, _) in &self.exits {
+            let (caller, site) = self.query.contexts.all[*context].caller.expect("an exit is a callee's");
+            add_stack(self.query.graph(caller), self.query.graph(caller).sites[site].point);
+        }
+        add_stack(self.query.graph(self.source.0), self.source.1.point);
+        let mut callees = Vec::new();
+        for state in self.states() {
+            match graph.terms.node(state) {
+                _ if state == self.legs[0].summary.term => {}
+                Node::Mark(_, mark) => add_stack(graph, graph.marks[mark].point),
+                Node::Result(site, _) => {
+                    add_stack(graph, graph.sites[site].point);
+                    callees.push(graph.sites[site].callee);
+                }
+                _ => {}
+            }
+        }
+        let own = self.query.contexts.all[ContextId::FIRST].function;
+        (functions.into_iter().chain(callees).filter(|function| *function != own))
+            .any(|function| pdg.functions[function].body.is_some_and(|body| body.drops_count()))
     }
 
     /// Whether a source that is a test is one of a call's result, and whether of an argument from outside.

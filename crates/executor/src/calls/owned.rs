@@ -1,0 +1,116 @@
+//! Who owns an object across a call of the function's own, where the code shows more than the callee's graph: a
+//! graph lets an object escape whenever a limit cuts it short.
+
+use cranelift_entity::EntityRef;
+use ir::{Op, Type, ValueId};
+use pdg::{FunctionId, Term};
+use smallvec::SmallVec;
+
+use super::Invocation;
+use crate::class::Class;
+use crate::control::Walk;
+use crate::heap::pointers::Kind;
+use crate::program::{Outlet, Product};
+use crate::run::{Executor, Outcome};
+
+/// What is noted before a call, for after it.
+pub struct Loans {
+    /// The objects that the call only borrows, each with when it had escaped before.
+    objects: SmallVec<[(Term, Option<Term>); 4]>,
+    /// How many heap objects there were.
+    made: usize,
+}
+
+impl Executor<'_> {
+    /// An object that the function goes on to release stays its own, unless the callee plainly takes it.
+    pub(super) fn lend(&mut self, walk: &Walk, id: ValueId, call: &ir::Call, invocation: &Invocation) -> Loans {
+        let mut lent: SmallVec<[Term; 4]> = SmallVec::new();
+        for name in self.releases.after(id).collect::<SmallVec<[ValueId; 4]>>() {
+            let Some(pointer) = walk.values[name.index()].filter(|it| self.heap.may_be_pointer(*it)) else {
+                continue;
+            };
+            if let Op::Local { .. } = walk.code.op(name) {
+                lent.extend(self.heap.held_by(pointer));
+            } else {
+                lent.extend(self.heap.all_targets(pointer).iter().map(|target| target.base));
+            }
+        }
+        lent.retain(|base| matches!(self.heap.kind_of(*base), Kind::Heap | Kind::Input));
+        let program = &self.world.program;
+        let is_known = walk.code.usual_callee(call).is_some_and(|callee| program.symbols.code(callee).is_some());
+        for (position, argument) in invocation.pointers().filter(|_| !lent.is_empty()).collect::<Vec<_>>() {
+            let callees = || program.custodies.of_call(&program.indirect, (walk.function, walk.code), id, call);
+            let takes = callees().any(|callee| callee.takes_argument(position));
+            let takes_behind = callees().any(|callee| callee.takes_behind(position));
+            for target in self.heap.all_targets(argument.term) {
+                let is_variable = walk.code.variable_at(argument.id).is_some();
+                let mut taken = self.heap.held_by(target.base);
+                taken.retain(|_| takes_behind && is_variable || !is_known);
+                taken.extend(takes.then_some(target.base));
+                lent.retain(|base| !taken.contains(base));
+            }
+        }
+        let objects = lent.into_iter().map(|base| (base, self.heap.object(base).escapes)).collect();
+        Loans { objects, made: self.heap.objects.heap.len() }
+    }
+
+    /// Takes back what was lent, and takes over what the callee makes for its callers.
+    pub(super) fn take_back(&mut self, walk: &Walk, id: ValueId, call: &Invocation, loans: Loans, outcome: &mut Outcome) {
+        loans.objects.into_iter().for_each(|(base, escapes)| self.heap.object(base).escapes = escapes);
+        let program = &self.world.program;
+        let callee = walk.code.body.call_at(pdg::At::Value(id)).and_then(|call| walk.code.direct_callee(call));
+        let (Some(callee), Some(normal)) = (callee, &mut outcome.normal) else { return };
+        self.heap.state = normal.state;
+        for &product in program.custodies.of(callee).products.iter().filter(|it| program.owners.own(callee, it.outlet)) {
+            match (product.outlet, &mut normal.values[..]) {
+                (Outlet::Result, [result]) if call.result == Type::Pointer => {
+                    *result = self.take_over(*result, callee, product, Term::TRUE, loans.made);
+                }
+                (Outlet::Behind(position), values) if call.is_pointer(position) => {
+                    let address = call.arguments[position];
+                    let Some(variable) = walk.code.variable_at(address.id) else { continue };
+                    let Some(succeeds) = self.succeeds(walk, id, variable, values.first().copied()) else {
+                        continue;
+                    };
+                    let (targets, class) = (self.heap.targets(address.term), Class::plain(true));
+                    let given = self.heap.load(&targets, 0, self.heap.pointer_bits / 8, class);
+                    let owned = self.take_over(given, callee, product, succeeds, loans.made);
+                    if owned != given {
+                        self.heap.store(&targets, 0, class, owned);
+                    }
+                }
+                _ => {}
+            }
+        }
+        normal.state = self.heap.state;
+    }
+
+    /// When the call fills the variable; `None` if its result is used in a way that does not tell.
+    fn succeeds(&mut self, walk: &Walk, id: ValueId, variable: ValueId, result: Option<Term>) -> Option<Term> {
+        let (Some(test), Some(result)) = (self.releases.status_test(id, variable), result) else {
+            return (!walk.code.is_used(id)).then_some(Term::TRUE);
+        };
+        let terms = &mut self.heap.terms;
+        let constant = terms.constant(test.constant, terms.bits(result));
+        let [left, right] = if test.result_is_left { [result, constant] } else { [constant, result] };
+        let holds = terms.compare(test.comparison, left, right);
+        Some(if test.success? { holds } else { terms.not(holds) })
+    }
+
+    fn take_over(&mut self, pointer: Term, callee: FunctionId, product: Product, when: Term, older: usize) -> Term {
+        if !self.heap.may_be_pointer(pointer) {
+            return pointer;
+        }
+        for target in self.heap.all_targets(pointer) {
+            if self.heap.objects.heap[older..].contains(&target.base) {
+                self.heap.object(target.base).escapes = None;
+            }
+        }
+        let known = self.heap.objects.heap.len();
+        let owned = self.as_new_object(pointer, callee, Some(product.made_by), when);
+        if let Some(&object) = self.heap.objects.heap.get(known).filter(|_| product.is_mixed) {
+            self.heap.objects.escapes.push((object, self.heap.point));
+        }
+        owned
+    }
+}
