@@ -127,6 +127,8 @@ pub struct Facts<'a> {
     pub passes_callee: bool,
     /// Whether the object is released depends on a callee that counts references, and lf does not know the count.
     pub rests_on_count: bool,
+    /// The object is stored in a member that no code releases.
+    pub is_abandoned: bool,
 }
 
 impl<'a> Facts<'a> {
@@ -151,6 +153,7 @@ impl<'a> Facts<'a> {
             needs_negative_result: false,
             passes_callee: false,
             rests_on_count: false,
+            is_abandoned: false,
         }
     }
 

@@ -71,6 +71,8 @@ pub enum Event<'e> {
     Allocate { object: Term, when: Term, model: Option<&'e Model> },
     /// The pointer is freed, unless it is null.
     Release { pointer: Operand, when: Term, model: &'e Model },
+    /// The pointer is stored in a member from which no code of the program takes it again.
+    Abandon { pointer: Operand },
     /// A container lends its contents, for which an observer may make an object.
     View { owner: Term, view: &'e mut Option<Term> },
     /// A container takes back what it has lent.

@@ -23,10 +23,17 @@ static CHECK: Check = Check {
     cargo_name: "the memory",
     rank: |evidence| released::rank(&DEFINITION, evidence),
     message,
-    sink_step: |sink| format!("`{}` ends here, and no pointer to the memory is left", sink.function),
+    sink_step: |sink| match &sink.name {
+        Some(member) => format!("the memory is stored in `{member}`, which nothing frees"),
+        None => format!("`{}` ends here, and no pointer to the memory is left", sink.function),
+    },
 };
 
 fn message(source: &Source, sink: &Sink) -> String {
     let from = source.comes_from.clone().or_else(|| source.callee.clone());
-    format!("memory from {} leaks in `{}`", quoted(&from, "this allocation"), sink.function)
+    let from = quoted(&from, "this allocation");
+    match &sink.name {
+        Some(member) => format!("memory from {from} is kept in `{member}`, which is never freed"),
+        None => format!("memory from {from} leaks in `{}`", sink.function),
+    }
 }

@@ -35,6 +35,7 @@ impl Observer for Resource {
             Event::Allocate { object, when, .. } => acquire(ghosts, object, when),
             Event::Access { pointer, targets, when } => self.access(ghosts, pointer, targets, when),
             Event::Release { pointer, when, .. } => self.release(ghosts, pointer, when),
+            Event::Abandon { pointer } => abandon(ghosts, pointer),
             Event::Calling { actions, call, .. } => self.use_handles(ghosts, actions, call),
             Event::Called { actions, call, ref mut result, .. } => {
                 self.change_handles(ghosts, actions, call, result)
@@ -55,6 +56,16 @@ fn acquire(ghosts: &mut Ghosts, object: Term, when: Term) {
     let acquired = ghosts.terms().constant(ACQUIRED, 8);
     let acquired = ghosts.mark(MarkKind::Allocated, acquired, Some(object));
     ghosts.store(object, Slot::State, acquired, when);
+}
+
+fn abandon(ghosts: &mut Ghosts, pointer: Operand) {
+    for target in ghosts.targets(pointer.term) {
+        if ghosts.kind_of(target.base) == Kind::Heap {
+            let (state, mut object) = (ghosts.load_own(Slot::State(target.base)), pointer);
+            object.term = target.base;
+            ghosts.add_use(UseKind::Loss, state, object, target.when);
+        }
+    }
 }
 
 fn released_here(ghosts: &mut Ghosts) -> Term {

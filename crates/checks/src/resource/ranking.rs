@@ -15,6 +15,12 @@ const UNKNOWN_COUNT: RankingRule = RankingRule::new(
 );
 
 pub const LOSS: &[RankingRule] = &[
+    RankingRule::new(
+        "member-never-released",
+        Medium,
+        "The struct is torn down, but no code of the program releases this member or hands it on.",
+        |path| path.is_abandoned,
+    ),
     OVER_BUDGET,
     NEEDS_ALIAS,
     NEEDS_NULL_ARGUMENT,

@@ -6,24 +6,27 @@ use ir::{Op, Type, ValueId};
 use pdg::{FunctionId, Term};
 use smallvec::SmallVec;
 
-use super::Invocation;
+use super::{Invocation, formats};
 use crate::class::Class;
 use crate::control::Walk;
 use crate::heap::pointers::Kind;
-use crate::program::{Outlet, Product};
+use crate::observe::Operand;
+use crate::program::{Outlet, Product, StatusTest};
 use crate::run::{Executor, Outcome};
 
 /// What is noted before a call, for after it.
-pub struct Loans {
+pub struct Lent {
     /// The objects that the call only borrows, each with when it had escaped before.
     objects: SmallVec<[(Term, Option<Term>); 4]>,
+    /// The same for those that the callee takes only if it succeeds.
+    offered: SmallVec<[(Term, Option<Term>); 4]>,
     /// How many heap objects there were.
     made: usize,
 }
 
 impl Executor<'_> {
     /// An object that the function goes on to release stays its own, unless the callee plainly takes it.
-    pub(super) fn lend(&mut self, walk: &Walk, id: ValueId, call: &ir::Call, invocation: &Invocation) -> Loans {
+    pub(super) fn lend(&mut self, walk: &Walk, id: ValueId, call: &ir::Call, invocation: &Invocation) -> Lent {
         let mut lent: SmallVec<[Term; 4]> = SmallVec::new();
         for name in self.releases.after(id).collect::<SmallVec<[ValueId; 4]>>() {
             let Some(pointer) = walk.values[name.index()].filter(|it| self.heap.may_be_pointer(*it)) else {
@@ -34,6 +37,9 @@ impl Executor<'_> {
             } else {
                 lent.extend(self.heap.all_targets(pointer).iter().map(|target| target.base));
             }
+        }
+        for printed in self.printed_by_own(walk, call, invocation) {
+            lent.extend(self.access(printed, Term::TRUE).iter().map(|target| target.base));
         }
         lent.retain(|base| matches!(self.heap.kind_of(*base), Kind::Heap | Kind::Input));
         let program = &self.world.program;
@@ -50,17 +56,55 @@ impl Executor<'_> {
                 lent.retain(|base| !taken.contains(base));
             }
         }
-        let objects = lent.into_iter().map(|base| (base, self.heap.object(base).escapes)).collect();
-        Loans { objects, made: self.heap.objects.heap.len() }
+        let mut offered: SmallVec<[Term; 4]> = SmallVec::new();
+        if let Some(callee) = walk.code.direct_callee(call).filter(|it| program.loans.refusal(*it).is_some()) {
+            let custody = program.custodies.of(callee);
+            for (_, argument) in invocation.pointers().filter(|(n, _)| custody.stores(*n) && !custody.frees(*n)) {
+                offered.extend(self.heap.targets(argument.term).iter().map(|target| target.base));
+            }
+        }
+        offered.retain(|base| matches!(self.heap.kind_of(*base), Kind::Heap | Kind::Input));
+        let [objects, offered] =
+            [lent, offered].map(|all| all.into_iter().map(|base| (base, self.heap.object(base).escapes)).collect());
+        Lent { objects, offered, made: self.heap.objects.heap.len() }
+    }
+
+    /// The strings that a function of the program's own gets after a constant format, which it reads and leaves.
+    fn printed_by_own(&mut self, walk: &Walk, call: &ir::Call, invocation: &Invocation) -> SmallVec<[Operand; 2]> {
+        let callee = walk.code.direct_callee(call).and_then(|it| self.world.program.symbols.code(it));
+        let Some(callee) = callee.map(|it| it.body.code) else { return SmallVec::new() };
+        let is_literal = |position: &usize| matches!(walk.code.op(call.arguments[*position]), Op::Address { .. });
+        let fixed = 0..callee.parameters.len().min(call.arguments.len().saturating_sub(1));
+        let format = fixed.rev().filter(is_literal).find_map(|position| {
+            let printed = formats::printed(self.constant_format(invocation, position)?);
+            (!printed.strings.is_empty()).then_some((position, printed.strings))
+        });
+        let printed = format.into_iter().flat_map(|(format, strings)| strings.into_iter().map(move |n| format + 1 + n));
+        printed.filter(|position| invocation.is_pointer(*position)).map(|position| invocation.arguments[position]).collect()
+    }
+
+    /// What a callee refuses has escaped only as far as it had before.
+    fn keep_refused(&mut self, offered: &[(Term, Option<Term>)], test: StatusTest, result: Term) {
+        let Some(succeeds) = self.passes(test, result) else { return };
+        for &(base, before) in offered {
+            if let Some(after) = self.heap.object(base).escapes.filter(|after| Some(*after) != before) {
+                let here = self.heap.here_and(succeeds);
+                let is_taken = self.heap.terms.and(after, here);
+                self.heap.object(base).escapes = Some(self.heap.terms.or(before.unwrap_or(Term::FALSE), is_taken));
+            }
+        }
     }
 
     /// Takes back what was lent, and takes over what the callee makes for its callers.
-    pub(super) fn take_back(&mut self, walk: &Walk, id: ValueId, call: &Invocation, loans: Loans, outcome: &mut Outcome) {
+    pub(super) fn take_back(&mut self, walk: &Walk, id: ValueId, call: &Invocation, loans: Lent, outcome: &mut Outcome) {
         loans.objects.into_iter().for_each(|(base, escapes)| self.heap.object(base).escapes = escapes);
         let program = &self.world.program;
         let callee = walk.code.body.call_at(pdg::At::Value(id)).and_then(|call| walk.code.direct_callee(call));
         let (Some(callee), Some(normal)) = (callee, &mut outcome.normal) else { return };
         self.heap.state = normal.state;
+        if let (Some(test), &[result]) = (program.loans.refusal(callee), &normal.values[..]) {
+            self.keep_refused(&loans.offered, test, result);
+        }
         for &product in program.custodies.of(callee).products.iter().filter(|it| program.owners.own(callee, it.outlet)) {
             match (product.outlet, &mut normal.values[..]) {
                 (Outlet::Result, [result]) if call.result == Type::Pointer => {
@@ -87,9 +131,13 @@ impl Executor<'_> {
 
     /// When the call fills the variable; `None` if its result is used in a way that does not tell.
     fn succeeds(&mut self, walk: &Walk, id: ValueId, variable: ValueId, result: Option<Term>) -> Option<Term> {
-        let (Some(test), Some(result)) = (self.releases.status_test(id, variable), result) else {
+        let (Some(test), Some(result)) = (self.releases.status_test(walk.code, id, variable), result) else {
             return (!walk.code.is_used(id)).then_some(Term::TRUE);
         };
+        self.passes(test, result)
+    }
+
+    fn passes(&mut self, test: StatusTest, result: Term) -> Option<Term> {
         let terms = &mut self.heap.terms;
         let constant = terms.constant(test.constant, terms.bits(result));
         let [left, right] = if test.result_is_left { [result, constant] } else { [constant, result] };
@@ -101,10 +149,15 @@ impl Executor<'_> {
         if !self.heap.may_be_pointer(pointer) {
             return pointer;
         }
+        let mut is_followed = false;
         for target in self.heap.all_targets(pointer) {
             if self.heap.objects.heap[older..].contains(&target.base) {
                 self.heap.object(target.base).escapes = None;
+                is_followed = true;
             }
+        }
+        if is_followed && product.is_mixed {
+            return pointer;
         }
         let known = self.heap.objects.heap.len();
         let owned = self.as_new_object(pointer, callee, Some(product.made_by), when);

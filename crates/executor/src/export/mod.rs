@@ -92,6 +92,9 @@ impl Executor<'_> {
             _ => None,
         });
         for ((&value, id), position) in returned.iter().zip(types.into_iter().flatten()).zip(0..) {
+            // A null that ends the program is no result.
+            let is_checked = self.may_stop && code.is_pointer(*id);
+            let value = if is_checked { self.heap.simplify(value, &mut FxHashMap::default()) } else { value };
             self.add_output(draft, Port::Return(position), Class::plain(code.is_pointer(*id)), value);
         }
         let events: Vec<Event> = self.heap.memory.steps.values().map(|step| step.event.clone()).collect();

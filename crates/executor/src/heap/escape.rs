@@ -146,7 +146,8 @@ impl Heap<'_> {
             }
             let condition = if itself { &mut object.escapes } else { &mut object.contents_escape };
             let widened = self.terms.or(condition.unwrap_or(Term::FALSE), when);
-            if condition.replace(widened) == Some(widened) {
+            // An object may have been filled again since its contents last escaped.
+            if condition.replace(widened) == Some(widened) && (itself || depth > 1) {
                 continue;
             }
             for held in &object.holds {

@@ -109,7 +109,9 @@ impl Heap<'_> {
         let mut condition = Term::FALSE;
         for target in self.all_targets(value) {
             let is_forgotten = holder.is_some() && matches!(self.terms.node(target.base), Node::Unknown(..));
-            if target.base == base || is_forgotten {
+            let is_blurred = (self.objects.by_base.get(&target.base))
+                .is_some_and(|other| other.may_be.iter().any(|(other, _)| *other == base));
+            if target.base == base || is_forgotten || is_blurred && holder.is_some() {
                 condition = self.terms.or(condition, target.when);
             }
         }

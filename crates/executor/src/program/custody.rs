@@ -3,7 +3,7 @@
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use ir::{Op, ValueId};
-use models::{Model, Returns};
+use models::{Model, Primitive, Returns};
 use pdg::FunctionId;
 
 use super::NewResult;
@@ -62,6 +62,14 @@ impl Custody {
 
     pub fn frees(&self, position: usize) -> bool {
         position < PARAMETERS && self.freed >> position & 1 == 1
+    }
+
+    pub fn stores(&self, position: usize) -> bool {
+        position < PARAMETERS && (self.in_product >> position & 1 == 1 || self.holders_of(position) != 0)
+    }
+
+    pub fn returns(&self, position: usize) -> bool {
+        position < PARAMETERS && self.returned >> position & 1 == 1
     }
 
     pub fn frees_behind(&self, position: usize) -> bool {
@@ -279,6 +287,12 @@ impl<'s> Survey<'s> {
         };
         let model = self.code.usual_callee(call).and_then(|callee| self.symbols.functions[callee].model);
         let mut result = Pointer::default();
+        if let (Some(Primitive::Copy), &[destination, source, bytes, ..]) =
+            (model.and_then(|model| model.primitive), &call.arguments[..])
+            && matches!(*self.code.op(bytes), Op::Constant(bytes) if bytes == u64::from(self.code.body.unit.pointer_bytes))
+        {
+            self.store(destination, self.load(source));
+        }
         if let Some(model) = model.filter(|model| model.allocates && model.allocates_unless.is_none()) {
             let outlet = model.allocates_into.map_or(Outlet::Result, Outlet::Behind);
             let made_by = NewResult { call: id, allocation: (self.function, id), may_be_first: false };

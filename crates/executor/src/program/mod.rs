@@ -8,15 +8,17 @@ mod globals;
 mod habits;
 mod indirect;
 mod library;
+mod loans;
 mod members;
 mod owners;
 mod ownership;
 mod releases;
 mod symbols;
+mod unreleased;
 
 pub use custody::{Outlet, Product};
 pub use effects::NewResult;
-pub use releases::Releases;
+pub use releases::{Releases, StatusTest};
 pub use symbols::{Code, Entity};
 
 pub struct Program<'p> {
@@ -29,8 +31,10 @@ pub struct Program<'p> {
     pub effects: effects::Effects,
     pub globals: globals::Globals,
     pub habits: habits::Habits,
+    pub loans: loans::Loans,
     pub members: members::Members<'p>,
     pub ownership: ownership::Ownership,
+    pub unreleased: unreleased::Unreleased,
     pub limits: pdg::Limits,
 }
 
@@ -62,14 +66,16 @@ impl<'p> Program<'p> {
             },
         );
         let members = members::Members::new(&symbols);
-        let owners = owners::Owners::default();
-        let program = Program { members, symbols, indirect, calls, captures, custodies, owners, effects, globals, habits, ownership, limits };
-        Program { owners: owners::Owners::new(&program), ..program }
+        let (owners, loans, unreleased) = Default::default();
+        let program = Program { members, symbols, indirect, calls, captures, custodies, owners, effects, globals, habits, ownership, loans, unreleased, limits };
+        let program = Program { owners: owners::Owners::new(&program), ..program };
+        Program { loans: loans::Loans::new(&program), unreleased: unreleased::Unreleased::new(&program), ..program }
     }
 
     /// Whether callers show that the function only borrows an argument which lf loses sight of in it.
     pub fn is_lent(&self, function: pdg::FunctionId, position: usize) -> bool {
         self.ownership.is_lent(function, position)
+            || self.loans.borrows(function, position)
             || self.ownership.gets_locals(function, position)
                 && !self.captures.plainly_keeps(function, position)
     }

@@ -109,12 +109,25 @@ impl Releases {
         self.released.iter().enumerate().filter(move |(bit, _)| ahead >> bit & 1 == 1).map(|(_, name)| *name)
     }
 
-    /// The test of the call's result. Where convention does not tell what success is, a variable that the call
-    /// fills does, if only one arm releases it.
-    pub fn status_test(&self, call: ValueId, variable: ValueId) -> Option<StatusTest> {
+    /// The test of the call's result, if the object is released in just the arm that is not known to mean success.
+    pub fn refusal(&self, call: ValueId, name: ValueId) -> Option<StatusTest> {
+        let test = self.after.get(&call)?.1?;
+        let [if_false, if_true] = self.in_arms(test).map(|ahead| ahead & self.bit(name) != 0);
+        let is_refusal = if_true != if_false && test.success != Some(if_true);
+        is_refusal.then_some(StatusTest { success: Some(if_false), ..test })
+    }
+
+    /// The test of the call's result, whose `success` says when the call fills the variable. A message is given on
+    /// failure, so an arm that alone releases or reads the variable outranks convention.
+    pub fn status_test(&self, code: Code, call: ValueId, variable: ValueId) -> Option<StatusTest> {
         let test = self.after.get(&call)?.1?;
         let [if_false, if_true] = self.in_arms(test).map(|ahead| ahead & self.bit(variable) != 0);
-        Some(StatusTest { success: test.success.or((if_true != if_false).then_some(if_true)), ..test })
+        let is_read_on_failure = |success: &bool| {
+            let mut failure = code.body.code.blocks[test.arms[usize::from(!success)]].instructions();
+            failure.any(|id| matches!(*code.op(id), Op::Load { address, .. } if address == variable))
+        };
+        let by_convention = test.success.filter(|success| !is_read_on_failure(success));
+        Some(StatusTest { success: (if_true != if_false).then_some(if_true).or(by_convention), ..test })
     }
 }
 

@@ -77,6 +77,7 @@ impl<'e> Story<'_, 'e> {
             .any(|(object, point)| *object == self.sink.1.pointer && Some(*point) == made_at);
         (facts.needs_failed_call, facts.needs_negative_result) =
             (reliance.needs_failed_call, reliance.needs_negative_result);
+        facts.is_abandoned = self.sink.1.kind == pdg::UseKind::Loss && self.sink.1.operand.is_some();
         facts.passes_callee = self.passes_callee();
         facts.rests_on_count = self.query.engine.flow.carries_state()
             && reliance.flow.in_callees + reliance.shared > 0

@@ -130,6 +130,7 @@ impl<'q, 'e> Story<'q, 'e> {
             kind: self.sink.1.kind,
             name: operand.and_then(|operand| match self.sink.1.kind {
                 UseKind::Size => body.expression(operand),
+                UseKind::Loss => body.assigned_name(at),
                 _ => body.pointer_name(operand).filter(|name| name != "NULL"),
             }),
             callee: body.callee_name(at),
