@@ -26,7 +26,13 @@ impl Executor<'_> {
 
     /// The result of a callee that only returns new objects, where its graph has lost track of which. Without
     /// `new`, the call itself stands for the allocation.
-    pub(super) fn as_new_object(&mut self, result: Term, callee: FunctionId, new: Option<NewResult>, is_made: Term) -> Term {
+    pub(super) fn as_new_object(
+        &mut self,
+        result: Term,
+        callee: FunctionId,
+        new: Option<NewResult>,
+        is_made: Term,
+    ) -> Term {
         let targets =
             if self.heap.may_be_pointer(result) { self.heap.all_targets(result) } else { Targets::new() };
         let (unknown, mut known): (Targets, Targets) =

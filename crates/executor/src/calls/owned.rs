@@ -26,7 +26,13 @@ pub struct Lent {
 
 impl Executor<'_> {
     /// An object that the function goes on to release stays its own, unless the callee plainly takes it.
-    pub(super) fn lend(&mut self, walk: &Walk, id: ValueId, call: &ir::Call, invocation: &Invocation) -> Lent {
+    pub(super) fn lend(
+        &mut self,
+        walk: &Walk,
+        id: ValueId,
+        call: &ir::Call,
+        invocation: &Invocation,
+    ) -> Lent {
         let mut lent: SmallVec<[Term; 4]> = SmallVec::new();
         for name in self.releases.after(id).collect::<SmallVec<[ValueId; 4]>>() {
             let Some(pointer) = walk.values[name.index()].filter(|it| self.heap.may_be_pointer(*it)) else {
@@ -43,9 +49,11 @@ impl Executor<'_> {
         }
         lent.retain(|base| matches!(self.heap.kind_of(*base), Kind::Heap | Kind::Input));
         let program = &self.world.program;
-        let is_known = walk.code.usual_callee(call).is_some_and(|callee| program.symbols.code(callee).is_some());
+        let is_known =
+            walk.code.usual_callee(call).is_some_and(|callee| program.symbols.code(callee).is_some());
         for (position, argument) in invocation.pointers().filter(|_| !lent.is_empty()).collect::<Vec<_>>() {
-            let callees = || program.custodies.of_call(&program.indirect, (walk.function, walk.code), id, call);
+            let callees =
+                || program.custodies.of_call(&program.indirect, (walk.function, walk.code), id, call);
             let takes = callees().any(|callee| callee.takes_argument(position));
             let takes_behind = callees().any(|callee| callee.takes_behind(position));
             for target in self.heap.all_targets(argument.term) {
@@ -57,30 +65,43 @@ impl Executor<'_> {
             }
         }
         let mut offered: SmallVec<[Term; 4]> = SmallVec::new();
-        if let Some(callee) = walk.code.direct_callee(call).filter(|it| program.loans.refusal(*it).is_some()) {
+        if let Some(callee) = walk.code.direct_callee(call).filter(|it| program.loans.refusal(*it).is_some())
+        {
             let custody = program.custodies.of(callee);
-            for (_, argument) in invocation.pointers().filter(|(n, _)| custody.stores(*n) && !custody.frees(*n)) {
+            for (_, argument) in
+                invocation.pointers().filter(|(n, _)| custody.stores(*n) && !custody.frees(*n))
+            {
                 offered.extend(self.heap.targets(argument.term).iter().map(|target| target.base));
             }
         }
         offered.retain(|base| matches!(self.heap.kind_of(*base), Kind::Heap | Kind::Input));
-        let [objects, offered] =
-            [lent, offered].map(|all| all.into_iter().map(|base| (base, self.heap.object(base).escapes)).collect());
+        let [objects, offered] = [lent, offered]
+            .map(|all| all.into_iter().map(|base| (base, self.heap.object(base).escapes)).collect());
         Lent { objects, offered, made: self.heap.objects.heap.len() }
     }
 
     /// The strings that a function of the program's own gets after a constant format, which it reads and leaves.
-    fn printed_by_own(&mut self, walk: &Walk, call: &ir::Call, invocation: &Invocation) -> SmallVec<[Operand; 2]> {
+    fn printed_by_own(
+        &mut self,
+        walk: &Walk,
+        call: &ir::Call,
+        invocation: &Invocation,
+    ) -> SmallVec<[Operand; 2]> {
         let callee = walk.code.direct_callee(call).and_then(|it| self.world.program.symbols.code(it));
         let Some(callee) = callee.map(|it| it.body.code) else { return SmallVec::new() };
-        let is_literal = |position: &usize| matches!(walk.code.op(call.arguments[*position]), Op::Address { .. });
+        let is_literal =
+            |position: &usize| matches!(walk.code.op(call.arguments[*position]), Op::Address { .. });
         let fixed = 0..callee.parameters.len().min(call.arguments.len().saturating_sub(1));
         let format = fixed.rev().filter(is_literal).find_map(|position| {
             let printed = formats::printed(self.constant_format(invocation, position)?);
             (!printed.strings.is_empty()).then_some((position, printed.strings))
         });
-        let printed = format.into_iter().flat_map(|(format, strings)| strings.into_iter().map(move |n| format + 1 + n));
-        printed.filter(|position| invocation.is_pointer(*position)).map(|position| invocation.arguments[position]).collect()
+        let printed =
+            format.into_iter().flat_map(|(format, strings)| strings.into_iter().map(move |n| format + 1 + n));
+        printed
+            .filter(|position| invocation.is_pointer(*position))
+            .map(|position| invocation.arguments[position])
+            .collect()
     }
 
     /// What a callee refuses has escaped only as far as it had before.
@@ -90,22 +111,33 @@ impl Executor<'_> {
             if let Some(after) = self.heap.object(base).escapes.filter(|after| Some(*after) != before) {
                 let here = self.heap.here_and(succeeds);
                 let is_taken = self.heap.terms.and(after, here);
-                self.heap.object(base).escapes = Some(self.heap.terms.or(before.unwrap_or(Term::FALSE), is_taken));
+                self.heap.object(base).escapes =
+                    Some(self.heap.terms.or(before.unwrap_or(Term::FALSE), is_taken));
             }
         }
     }
 
     /// Takes back what was lent, and takes over what the callee makes for its callers.
-    pub(super) fn take_back(&mut self, walk: &Walk, id: ValueId, call: &Invocation, loans: Lent, outcome: &mut Outcome) {
+    pub(super) fn take_back(
+        &mut self,
+        walk: &Walk,
+        id: ValueId,
+        call: &Invocation,
+        loans: Lent,
+        outcome: &mut Outcome,
+    ) {
         loans.objects.into_iter().for_each(|(base, escapes)| self.heap.object(base).escapes = escapes);
         let program = &self.world.program;
-        let callee = walk.code.body.call_at(pdg::At::Value(id)).and_then(|call| walk.code.direct_callee(call));
+        let callee =
+            walk.code.body.call_at(pdg::At::Value(id)).and_then(|call| walk.code.direct_callee(call));
         let (Some(callee), Some(normal)) = (callee, &mut outcome.normal) else { return };
         self.heap.state = normal.state;
         if let (Some(test), &[result]) = (program.loans.refusal(callee), &normal.values[..]) {
             self.keep_refused(&loans.offered, test, result);
         }
-        for &product in program.custodies.of(callee).products.iter().filter(|it| program.owners.own(callee, it.outlet)) {
+        for &product in
+            program.custodies.of(callee).products.iter().filter(|it| program.owners.own(callee, it.outlet))
+        {
             match (product.outlet, &mut normal.values[..]) {
                 (Outlet::Result, [result]) if call.result == Type::Pointer => {
                     *result = self.take_over(*result, callee, product, Term::TRUE, loans.made);
@@ -130,7 +162,13 @@ impl Executor<'_> {
     }
 
     /// When the call fills the variable; `None` if its result is used in a way that does not tell.
-    fn succeeds(&mut self, walk: &Walk, id: ValueId, variable: ValueId, result: Option<Term>) -> Option<Term> {
+    fn succeeds(
+        &mut self,
+        walk: &Walk,
+        id: ValueId,
+        variable: ValueId,
+        result: Option<Term>,
+    ) -> Option<Term> {
         let (Some(test), Some(result)) = (self.releases.status_test(walk.code, id, variable), result) else {
             return (!walk.code.is_used(id)).then_some(Term::TRUE);
         };
@@ -145,7 +183,14 @@ impl Executor<'_> {
         Some(if test.success? { holds } else { terms.not(holds) })
     }
 
-    fn take_over(&mut self, pointer: Term, callee: FunctionId, product: Product, when: Term, older: usize) -> Term {
+    fn take_over(
+        &mut self,
+        pointer: Term,
+        callee: FunctionId,
+        product: Product,
+        when: Term,
+        older: usize,
+    ) -> Term {
         if !self.heap.may_be_pointer(pointer) {
             return pointer;
         }

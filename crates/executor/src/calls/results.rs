@@ -72,7 +72,8 @@ impl<'a> Executor<'a> {
     fn rule_out_failure_of_nothing(&mut self, succeeds: Term, Scope { row, call, .. }: Scope) {
         let running = self.frames[self.heap.point.frame].function;
         let program = &self.world.program;
-        let Some(code) = program.symbols.code(running).filter(|_| program.effects.of[running].can_stop) else {
+        let Some(code) = program.symbols.code(running).filter(|_| program.effects.of[running].can_stop)
+        else {
             return;
         };
         for (position, size) in call.arguments.iter().enumerate() {

@@ -110,7 +110,9 @@ impl Executor<'_> {
             Op::Load { address, volatile } => self.evaluate_load(walk, id, address, volatile),
             Op::Store { address, value } => {
                 self.evaluate_store(walk, address, value);
-                if self.heap.point.frame == pdg::FrameId::OWN && self.world.program.unreleased.contains(walk.function, id) {
+                if self.heap.point.frame == pdg::FrameId::OWN
+                    && self.world.program.unreleased.contains(walk.function, id)
+                {
                     let pointer = self.pointer_operand(walk, value);
                     self.emit(Event::Abandon { pointer });
                 }

@@ -88,7 +88,10 @@ impl Custody {
 
     /// Of a function that may do anything.
     fn unknown() -> Custody {
-        Custody { holders: (0..FIRST_MADE as u8).map(|object| (object, OUTSIDE)).collect(), ..Custody::default() }
+        Custody {
+            holders: (0..FIRST_MADE as u8).map(|object| (object, OUTSIDE)).collect(),
+            ..Custody::default()
+        }
     }
 
     fn of_model(model: &Model) -> Custody {
@@ -155,7 +158,11 @@ impl Custodies {
         let usual = code.usual_callee(call);
         let targets = usual.is_none().then(|| indirect.all(function, id)).flatten();
         let unknown = (usual.is_none() && targets.is_none()).then_some(&self.unknown);
-        usual.into_iter().chain(targets.unwrap_or_default().iter().copied()).map(|it| &self.of[it]).chain(unknown)
+        usual
+            .into_iter()
+            .chain(targets.unwrap_or_default().iter().copied())
+            .map(|it| &self.of[it])
+            .chain(unknown)
     }
 }
 
@@ -210,7 +217,18 @@ impl<'s> Survey<'s> {
     ) -> Survey<'s> {
         let values = vec![Pointer::default(); code.body.code.values.len()];
         let behind = [Pointer::default(); PARAMETERS];
-        Survey { all, symbols, indirect, function, code, values, made: Vec::new(), holders: [0; 64], freed: 0, behind }
+        Survey {
+            all,
+            symbols,
+            indirect,
+            function,
+            code,
+            values,
+            made: Vec::new(),
+            holders: [0; 64],
+            freed: 0,
+            behind,
+        }
     }
 
     fn run(mut self) -> Custody {
@@ -223,7 +241,9 @@ impl<'s> Survey<'s> {
                 Op::Call(ref call) => self.call(id, call),
                 Op::Local { .. } => {}
                 _ if !self.code.is_pointer(id) => {}
-                Op::Parameter if id.index() < PARAMETERS => self.values[id.index()] = Pointer::to(1 << id.index()),
+                Op::Parameter if id.index() < PARAMETERS => {
+                    self.values[id.index()] = Pointer::to(1 << id.index())
+                }
                 Op::Load { address, .. } => self.values[id.index()] = self.load(address),
                 Op::Constant(_) | Op::Undefined => {}
                 Op::Copy(_) | Op::Offset { .. } | Op::Index { .. } | Op::Select { .. } | Op::Phi(_) => {
@@ -245,7 +265,8 @@ impl<'s> Survey<'s> {
     /// The parameter behind which the address lies, as `out` does in `*out = p`.
     fn parameter_at(&self, address: ValueId) -> Option<usize> {
         let root = self.code.body.root_pointer(address);
-        let is_plain = matches!(self.code.op(root), Op::Parameter) && self.code.body.field_of(address).is_none();
+        let is_plain =
+            matches!(self.code.op(root), Op::Parameter) && self.code.body.field_of(address).is_none();
         (is_plain && root.index() < PARAMETERS).then(|| root.index())
     }
 
@@ -311,7 +332,8 @@ impl<'s> Survey<'s> {
             for &(object, holders) in &callee.holders {
                 let objects = given(self, object.into()).objects;
                 if objects & !OUTSIDE != 0 {
-                    let within = each(holders & GIVEN).fold(0, |all, holder| all | given(self, holder).within);
+                    let within =
+                        each(holders & GIVEN).fold(0, |all, holder| all | given(self, holder).within);
                     self.tie(objects, within | holders & OUTSIDE);
                 }
             }

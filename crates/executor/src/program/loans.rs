@@ -54,7 +54,8 @@ fn votes_in(program: &Program, function: FunctionId) -> Vec<(FunctionId, Vote)> 
             continue;
         };
         let custody = program.custodies.of(callee);
-        for (position, &argument) in call.arguments.iter().enumerate().filter(|(_, it)| code.is_pointer(**it)) {
+        for (position, &argument) in call.arguments.iter().enumerate().filter(|(_, it)| code.is_pointer(**it))
+        {
             let name = code.name_of(argument);
             if !custody.takes_argument(position) && !custody.returns(position) {
                 let is_released = releases.after(id).any(|released| released == name);

@@ -67,9 +67,28 @@ impl<'p> Program<'p> {
         );
         let members = members::Members::new(&symbols);
         let (owners, loans, unreleased) = Default::default();
-        let program = Program { members, symbols, indirect, calls, captures, custodies, owners, effects, globals, habits, ownership, loans, unreleased, limits };
+        let program = Program {
+            members,
+            symbols,
+            indirect,
+            calls,
+            captures,
+            custodies,
+            owners,
+            effects,
+            globals,
+            habits,
+            ownership,
+            loans,
+            unreleased,
+            limits,
+        };
         let program = Program { owners: owners::Owners::new(&program), ..program };
-        Program { loans: loans::Loans::new(&program), unreleased: unreleased::Unreleased::new(&program), ..program }
+        Program {
+            loans: loans::Loans::new(&program),
+            unreleased: unreleased::Unreleased::new(&program),
+            ..program
+        }
     }
 
     /// Whether callers show that the function only borrows an argument which lf loses sight of in it.

@@ -78,8 +78,11 @@ fn fates_of_names(program: &Program, function: FunctionId, code: Code) -> Vec<Fa
                 None => raise(&mut fates, value, Fate::HandedOn),
             },
             Op::Call(ref call) => {
-                for_each_released(program, (function, code), id, call, |name| fates[name.index()] = Fate::Released);
-                for callee in program.custodies.of_call(&program.indirect, (function, code), id, call).take(1) {
+                for_each_released(program, (function, code), id, call, |name| {
+                    fates[name.index()] = Fate::Released
+                });
+                for callee in program.custodies.of_call(&program.indirect, (function, code), id, call).take(1)
+                {
                     for (position, &argument) in call.arguments.iter().enumerate() {
                         let variable = code.variable_at(argument).filter(|_| callee.takes_behind(position));
                         let taken = variable.or(callee.takes_argument(position).then_some(argument));

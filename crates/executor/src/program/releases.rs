@@ -97,7 +97,9 @@ impl Releases {
     fn before(&self, code: Code, value: ValueId, ahead: Set) -> Set {
         match *code.op(value) {
             _ if ahead == 0 => 0,
-            Op::Store { address, .. } if matches!(code.op(address), Op::Local { .. }) => ahead & !self.bit(address),
+            Op::Store { address, .. } if matches!(code.op(address), Op::Local { .. }) => {
+                ahead & !self.bit(address)
+            }
             Op::Call(_) | Op::Load { .. } | Op::Phi(_) => ahead & !self.bit(value),
             _ => ahead,
         }
@@ -142,13 +144,20 @@ impl StatusTest {
         let Op::Compare(comparison, left, right) = *code.op(condition) else { return None };
         let result_is_left = left == call;
         let Op::Constant(constant) = *code.op(if result_is_left { right } else { left }) else { return None };
-        let is_failure_value = (constant == 0) == code.is_pointer(call) && (constant == 0 || constant >> 31 != 0);
+        let is_failure_value =
+            (constant == 0) == code.is_pointer(call) && (constant == 0 || constant >> 31 != 0);
         let success = match comparison {
             Comparison::Slt | Comparison::Sle if constant == 0 => Some(!result_is_left),
             Comparison::Eq | Comparison::Ne if is_failure_value => Some(comparison == Comparison::Ne),
             _ => None,
         };
-        (result_is_left || right == call).then_some(StatusTest { comparison, constant, result_is_left, success, arms })
+        (result_is_left || right == call).then_some(StatusTest {
+            comparison,
+            constant,
+            result_is_left,
+            success,
+            arms,
+        })
     }
 }
 

@@ -31,7 +31,8 @@ struct Handling<'p> {
 
 impl Unreleased {
     pub fn new(program: &Program) -> Unreleased {
-        let of = |&function: &FunctionId| Some(Handling::new(program, function, program.symbols.code(function)?));
+        let of =
+            |&function: &FunctionId| Some(Handling::new(program, function, program.symbols.code(function)?));
         let all: Vec<Handling> = program.calls.order.par_iter().filter_map(of).collect();
         if all.iter().any(|it| it.frees_by_offset) {
             return Unreleased::default();
@@ -132,13 +133,18 @@ impl Parting {
                 Op::Store { value, .. } | Op::Resize(value) => add(&mut parting.given, value),
                 Op::Call(ref call) => {
                     let any = |does: fn(&Custody, usize) -> bool, position: usize| {
-                        let mut callees = program.custodies.of_call(&program.indirect, (function, code), id, call);
+                        let mut callees =
+                            program.custodies.of_call(&program.indirect, (function, code), id, call);
                         callees.any(|callee| does(callee, position))
                     };
-                    for (position, &argument) in call.arguments.iter().enumerate().filter(|(_, it)| code.is_pointer(**it)) {
+                    for (position, &argument) in
+                        call.arguments.iter().enumerate().filter(|(_, it)| code.is_pointer(**it))
+                    {
                         if any(Custody::frees, position) {
                             add(&mut parting.freed, argument);
-                        } else if any(Custody::takes_argument, position) || any(Custody::returns, position) && code.is_used(id) {
+                        } else if any(Custody::takes_argument, position)
+                            || any(Custody::returns, position) && code.is_used(id)
+                        {
                             add(&mut parting.given, argument);
                         }
                         if any(Custody::frees_behind, position) && code.usual_callee(call).is_some() {
