@@ -45,12 +45,11 @@ fn a_freed_parameter_needs_no_assumption() {
 }
 
 #[test]
-fn an_unknown_reference_count_is_taken_for_evidence() {
-    // Known to be wrong: nothing shows that this is the last reference, but the count passes for a status.
+fn an_unknown_reference_count_is_no_evidence() {
     check(
         "struct object { int references, size; };
         static void release(struct object *o) { if (--o->references == 0) free(o); }
-        int size_after(struct object *o) { release(o); return o->size; } // use-after-free medium released-on-failure-path",
+        int size_after(struct object *o) { release(o); return o->size; } // use-after-free low unknown-count",
     );
 }
 
@@ -87,8 +86,7 @@ fn a_result_is_expected_to_be_null_where_other_callers_test_it() {
     };
     check(&source("it ? it->size : 0", "it ? it->size : 0", "// null-deref medium all-others-test"));
     check(&source("it ? it->size : 0", "0", "// null-deref low others-test"));
-    // Known to be wrong: no caller tests the result, but 0 of 0 passes for most. The right rule is `one-assumption`.
-    check(&source("0", "0", "// null-deref low others-test"));
+    check(&source("0", "0", "// null-deref low one-assumption"));
 }
 
 #[test]
