@@ -30,6 +30,14 @@ impl Body<'_> {
         self.code.values[own].ty == ir::Type::Pointer || call.arguments.iter().any(is_variable)
     }
 
+    /// The same for a handle of this width, which may be a descriptor.
+    pub fn asks_for_value(&self, at: At, bits: u8) -> bool {
+        if u32::from(bits) == 8 * u32::from(self.unit.pointer_bytes) {
+            return self.asks_for_pointer(at);
+        }
+        matches!(at, At::Value(own) if self.code.values[own].ty == ir::Type::Int(bits))
+    }
+
     /// Whether the body lowers a member by one and tests it, as one that drops a reference does.
     pub fn drops_count(&self) -> bool {
         let op = |value: ValueId| &self.code.values[value].op;

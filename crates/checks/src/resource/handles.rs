@@ -1,6 +1,6 @@
 //! Streams, directories, descriptors, mappings and a user's own handles: the rows that open, use and close one.
 
-use executor::{Ghosts, Invocation};
+use executor::{Ghosts, Invocation, Operand};
 use ir::Type;
 use models::Actions;
 use pdg::{Cause, MarkKind, Slot, Term};
@@ -29,7 +29,7 @@ impl Resource {
         ghosts.property = HANDLE;
         for (position, &handle) in call.arguments.iter().enumerate() {
             if actions.closes.contains(position) {
-                self.release(ghosts, handle, Term::TRUE);
+                self.close(ghosts, handle);
             }
             if actions.replaces.contains(position) {
                 reopen(ghosts, handle.term);
@@ -39,14 +39,27 @@ impl Resource {
             return;
         }
         let succeeds = ghosts.terms().unknown(Cause::Choice, 1);
-        *result = Some(match actions.opens_into.and_then(|position| call.term(position)) {
+        let opened = match actions.opens_into.and_then(|position| call.term(position)) {
             Some(place) => open_into(ghosts, actions, call, place, succeeds),
             None => open(ghosts, actions, call.result, succeeds),
-        });
+        };
+        *result = Some(opened);
         for (_, adopted) in
             call.arguments.iter().enumerate().filter(|(position, _)| actions.adopts.contains(*position))
         {
             ghosts.hand_over(adopted.term, succeeds);
+            self.adopted.extend(ghosts.targets(opened).iter().map(|stream| (stream.base, adopted.term)));
+        }
+    }
+
+    fn close(&mut self, ghosts: &mut Ghosts, handle: Operand) {
+        self.release(ghosts, handle, Term::TRUE);
+        for stream in ghosts.targets(handle.term) {
+            if let Some(&descriptor) = self.adopted.get(&stream.base) {
+                let mut inner = handle;
+                inner.term = descriptor;
+                self.release(ghosts, inner, stream.when);
+            }
         }
     }
 }

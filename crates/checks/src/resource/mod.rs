@@ -12,7 +12,7 @@ mod views;
 
 use executor::{ACQUIRED, Event, Ghosts, Kind, Observer, Operand, RELEASED, Target};
 use pdg::{MarkKind, Node, PropertyId, Slot, Term, UseKind};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ids::MEMORY;
 use views::Views;
@@ -22,6 +22,8 @@ pub struct Resource {
     /// Released pointers that choose between objects. Each has a state of its own, so that a second use of the
     /// same pointer needs no assumption about the choice.
     released_choices: FxHashSet<Term>,
+    /// For each stream made of a descriptor, the descriptor.
+    adopted: FxHashMap<Term, Term>,
     views: Views,
 }
 

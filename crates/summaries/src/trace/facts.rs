@@ -234,7 +234,8 @@ impl<'e> Story<'_, 'e> {
     pub(super) fn is_asked_for(&self) -> bool {
         let graph = self.query.graph(ContextId::FIRST);
         let own = self.legs[0].summary.head.place(graph).and_then(|(point, _)| graph.stack(point).last());
-        own.is_some_and(|point| self.body((ContextId::FIRST, point)).asks_for_pointer(point.at))
+        let bits = self.query.graph(self.sink.0).terms.bits(self.sink.1.pointer);
+        own.is_some_and(|point| self.body((ContextId::FIRST, point)).asks_for_value(point.at, bits))
     }
 
     /// As in `if (has(table, key)) use(get(table, key))`.
