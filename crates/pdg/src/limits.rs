@@ -86,8 +86,8 @@ limits! {
     /// How many escapes of one object are told apart by their conditions.
     EscapesPerObject "escapes_per_object" 8 32,
     /// The ways out of a function at which losses are told apart.
-Exits "exits" 96 384,
-/// Connectors made before the unused ones are dropped.
+    Exits "exits" 96 384,
+    /// Connectors made before the unused ones are dropped.
     DraftInputs "draft_inputs" 600 2400,
     /// Ranges of forgotten memory, and escapes, passed to callers one by one.
     ExportedRanges "exported_ranges" 32 96,
@@ -138,10 +138,10 @@ Exits "exits" 96 384,
     /// How often a query is solved again, for a witness in which no two unknown pointers are equal.
     AliasRetries "alias_retries" 3 6,
     /// How often it is solved again, for a witness in the exact rounds of loops.
-RoundRetries "round_retries" 2 6,
-/// How often it is solved again, for a witness without undefined arithmetic.
-ArithmeticRetries "arithmetic_retries" 4 12,
-/// The feasible paths of one finding that are tried, while none is of high confidence.
+    RoundRetries "round_retries" 2 6,
+    /// How often it is solved again, for a witness without undefined arithmetic.
+    ArithmeticRetries "arithmetic_retries" 4 12,
+    /// The feasible paths of one finding that are tried, while none is of high confidence.
     PathsPerSink "paths_per_sink" 3 8,
     /// The paths that are tried from one origin.
     PathsPerOrigin "paths_per_origin" 96 384,
