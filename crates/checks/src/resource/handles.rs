@@ -15,6 +15,10 @@ impl Resource {
             if actions.uses.contains(position) || actions.adopts.contains(position) {
                 let targets = ghosts.targets(handle.term);
                 self.access(ghosts, handle, &targets, Term::TRUE);
+                // No run gets past the use of a stream that was not made.
+                for descriptor in targets.iter().filter_map(|stream| self.adopted.get(&stream.base)) {
+                    ghosts.hand_over(*descriptor, Term::TRUE);
+                }
             }
         }
     }

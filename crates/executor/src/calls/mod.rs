@@ -125,11 +125,13 @@ impl<'a> Executor<'a> {
         self.heap.point.order += 1;
         let is_own = self.heap.point.frame == FrameId::OWN && !self.heap.in_trial;
         let loans = is_own.then(|| self.lend(walk, id, call, &invocation));
+        let locals = self.borrowed_locals(code, callee, &invocation);
         let mut outcome = match (callee, call.callee) {
             (Some(callee), _) => self.call_function(callee, &invocation),
             (None, Callee::Indirect(pointer)) => self.call_through(walk, id, pointer, &invocation),
             (None, _) => self.call_unknown(&invocation, false),
         };
+        locals.into_iter().for_each(|local| self.heap.end_exposure(local));
         if let Some(loans) = loans {
             self.take_back(walk, id, &invocation, loans, &mut outcome);
         }

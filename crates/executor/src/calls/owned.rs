@@ -11,7 +11,7 @@ use crate::class::Class;
 use crate::control::Walk;
 use crate::heap::pointers::Kind;
 use crate::observe::Operand;
-use crate::program::{Outlet, Product, StatusTest};
+use crate::program::{Code, Outlet, Product, StatusTest};
 use crate::run::{Executor, Outcome};
 
 /// What is noted before a call, for after it.
@@ -61,7 +61,8 @@ impl Executor<'_> {
                 let mut taken = self.heap.held_by(target.base);
                 taken.retain(|_| takes_behind && is_variable || !is_known);
                 taken.extend(takes.then_some(target.base));
-                lent.retain(|base| !taken.contains(base));
+                let may_take_any = takes && self.heap.may_stand_for_own(target.base);
+                lent.retain(|base| !may_take_any && !taken.contains(base));
             }
         }
         let mut offered: SmallVec<[Term; 4]> = SmallVec::new();
@@ -78,6 +79,27 @@ impl Executor<'_> {
         let [objects, offered] = [lent, offered]
             .map(|all| all.into_iter().map(|base| (base, self.heap.object(base).escapes)).collect());
         Lent { objects, offered, made: self.heap.objects.heap.len() }
+    }
+
+    /// The locals that nothing else can reach so far, and whose addresses the callee does not keep. A trial leaves
+    /// them exposed, so that the rounds of a loop forget what the call may write.
+    pub(super) fn borrowed_locals(
+        &mut self,
+        code: Code,
+        callee: Option<FunctionId>,
+        call: &Invocation,
+    ) -> SmallVec<[Term; 2]> {
+        let Some(callee) = callee.filter(|_| !self.heap.in_trial) else { return SmallVec::new() };
+        let (mut borrowed, mut kept) = (SmallVec::<[Term; 2]>::new(), SmallVec::<[Term; 2]>::new());
+        for (position, argument) in call.pointers() {
+            if let Op::Local { .. } = code.op(code.body.root_pointer(argument.id)) {
+                let may_keep = self.world.program.captures.may_keep(callee, position);
+                let locals = self.heap.all_targets(argument.term).into_iter().map(|target| target.base);
+                if may_keep { kept.extend(locals) } else { borrowed.extend(locals) }
+            }
+        }
+        borrowed.retain(|local| !kept.contains(local) && self.heap.object(*local).exposed_at.is_none());
+        borrowed
     }
 
     /// The strings that a function of the program's own gets after a constant format, which it reads and leaves.

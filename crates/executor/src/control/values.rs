@@ -2,13 +2,13 @@
 
 use cranelift_entity::EntityRef;
 use ir::{BinaryOp, BlockId, Comparison, Op, Terminator, Type, ValueId};
-use pdg::{At, Cause, MarkKind, Node, Term};
+use pdg::{GuardKind, At, Cause, MarkKind, Node, Term};
 
 use super::Walk;
 use crate::class::ClassSet;
 use crate::guards::select_defined;
 use crate::heap::memory::Forgetting;
-use crate::heap::pointers::Kind;
+use crate::heap::pointers::{Kind, Target};
 use crate::observe::{Event, Operand};
 use crate::program::Code;
 use crate::run::Executor;
@@ -201,6 +201,7 @@ impl Executor<'_> {
     fn evaluate_load(&mut self, walk: &mut Walk, id: ValueId, address: ValueId, volatile: bool) -> Term {
         let operand = self.pointer_operand(walk, address);
         let targets = self.dereference(operand);
+        self.trust_at_start_of_round(walk, id, &targets);
         let ty = walk.code.body.code.values[id].ty;
         let bits = self.heap.bits_of(ty);
         let changes_unseen = volatile
@@ -213,8 +214,34 @@ impl Executor<'_> {
             return self.heap.terms.unknown(Cause::Memory, bits);
         }
         let mut value = self.heap.load(&targets, 0, bits.div_ceil(8), walk.code.class(address, id));
+        match (ty, &targets[..]) {
+            (Type::Pointer, [only]) => self.heap.note_read(only.cell(0, bits / 8), value),
+            (Type::Int(32), [only])
+                if self.heap.kind_of(only.base) == Kind::Volatile && is_error_code(walk.code, id) =>
+            {
+                let (code, one) = (self.heap.terms.unknown(Cause::External, 8), self.heap.terms.constant(1, bits));
+                let code = self.heap.terms.resize(code, bits);
+                value = self.heap.terms.binary(BinaryOp::Add, code, one);
+            }
+            _ => {}
+        }
         self.emit(Event::Load { targets: &targets, ty, value: &mut value });
         value
+    }
+
+    /// A pointer that each round starts by reading through is not one that the round before left null.
+    fn trust_at_start_of_round(&mut self, walk: &Walk, id: ValueId, targets: &[Target]) {
+        let header = walk.rounds.last().map(|round| walk.nest.loops[round.index].header);
+        if !header.is_some_and(|header| walk.code.body.code.blocks[header].values.contains(&id.as_u32())) {
+            return;
+        }
+        for target in targets {
+            if matches!(self.heap.terms.node(target.base), Node::Unknown(Cause::Loop, _)) {
+                let exists = self.heap.terms.is_nonzero(target.base);
+                self.heap.state.guard =
+                    self.heap.guard_with(exists, GuardKind::Implicit).unwrap_or(self.heap.state.guard);
+            }
+        }
     }
 
     fn evaluate_store(&mut self, walk: &mut Walk, address: ValueId, value: ValueId) {
@@ -253,6 +280,18 @@ fn is_unlinking(code: Code, address: ValueId, value: ValueId) -> bool {
     };
     holder(address).zip(holder(value)).is_some_and(|(one, other)| is_same(one, other))
         && body.field_of(address).is_none_or(|field| Some(field) == body.loaded_field(value))
+}
+
+/// Whether `errno` is read to be returned or negated, in a function that does not clear it: then a call has failed.
+fn is_error_code(code: Code, read: ValueId) -> bool {
+    let is_cleared = |op: &Op| {
+        matches!(*op, Op::Store { address, value }
+            if matches!((code.op(address), code.op(value)), (Op::Call(_), Op::Constant(0))))
+    };
+    let mut is_code = (code.ops().skip(read.index()).take(3))
+        .any(|(_, op)| matches!(*op, Op::Binary(BinaryOp::Sub, _, right) if right == read));
+    code.returned().for_each(|value| code.for_each_choice(value, |choice| is_code |= choice == read));
+    is_code && !code.ops().any(|(_, op)| is_cleared(op))
 }
 
 /// Whether the programmer wrote the test at `at`. One that the compiler makes for `delete` or a cast, or

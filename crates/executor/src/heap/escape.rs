@@ -1,7 +1,7 @@
 //! Who holds an object. One escapes when code that lf does not follow may keep or free it, and on the paths where
 //! it does it is never reported as lost.
 
-use pdg::{Limit, Term};
+use pdg::{Limit, Node, Term, Traits};
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
@@ -15,6 +15,44 @@ impl Heap<'_> {
         if let Some(object) = self.objects.by_base.get_mut(&base) {
             object.exposed_at.get_or_insert(now);
         }
+    }
+
+    /// Nothing has the address of the local any more.
+    pub(crate) fn end_exposure(&mut self, base: Term) {
+        let now = self.memory.steps.next_key();
+        let object = self.object(base);
+        object.lent_during.extend(object.exposed_at.take().map(|since| since..now));
+    }
+
+    /// The program reads a cell whose contents lf has forgotten. If that gives null, someone has taken out what the
+    /// cell held.
+    pub(crate) fn note_read(&mut self, cell: Cell, value: Term) {
+        if self.in_trial || !self.terms.traits(value).any(Traits::UNKNOWN) {
+            return;
+        }
+        let holds = self.objects.by_base.get(&cell.base).into_iter().flat_map(|it| &it.holds);
+        let held: SmallVec<[Held; 2]> =
+            holds.filter(|held| held.cell == cell && self.kind_of(held.object) == Kind::Heap).copied().collect();
+        if held.is_empty() {
+            return;
+        }
+        for target in self.all_targets(value) {
+            if matches!(self.terms.node(target.base), Node::Unknown(..))
+                && self.object(target.base).parent == Some(cell.base)
+            {
+                let is_null = self.terms.equals(target.base, 0);
+                let is_emptied = self.terms.and(target.when, is_null);
+                held.iter().for_each(|held| self.escape_here(held.object, is_emptied));
+            }
+        }
+    }
+
+    /// Whether the pointer is one that lf has lost track of, and that may be an object of this function's.
+    pub(crate) fn may_stand_for_own(&self, base: Term) -> bool {
+        self.kind_of(base) == Kind::Opaque
+            && self.objects.by_base.get(&base).is_some_and(|object| {
+                !object.may_be.is_empty() || object.parent.is_some_and(|it| self.kind_of(it) == Kind::Stack)
+            })
     }
 
     pub(crate) fn expose_pointee(&mut self, pointer: Term) {

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::Heap;
 use super::layers::{AFTER, BEFORE, ROOM};
 use super::memory::{Cell, Event, Footprint, Forgetting, Span, Version};
-use super::pointers::{Kind, Target};
+use super::pointers::{HANDLE_BITS, Kind, Target};
 use crate::class::Class;
 use crate::guards::select_defined;
 
@@ -312,7 +312,10 @@ impl Heap<'_> {
     }
 
     fn note_parent(&mut self, value: Term, parent: Term) {
-        if self.terms.bits(value) == self.pointer_bits {
+        let may_be_handle = self.objects.has_handles
+            && self.terms.bits(value) == HANDLE_BITS
+            && self.held_by(parent).iter().any(|held| self.terms.bits(*held) == HANDLE_BITS);
+        if self.terms.bits(value) == self.pointer_bits || may_be_handle {
             let depth = self.depth_of(parent).saturating_add(1);
             let object = self.object(value);
             (object.parent, object.depth) = (Some(parent), depth);

@@ -25,6 +25,13 @@ impl Heap<'_> {
     /// At the exit where execution stands.
     pub(crate) fn losses(&mut self, returned: &[Term]) -> Vec<Loss> {
         let ends_program = self.program.symbols.functions[self.id].name == "main";
+        for &value in returned.iter().filter(|it| self.may_be_pointer(**it)).collect::<Vec<_>>() {
+            for target in self.targets(value) {
+                if self.may_stand_for_own(target.base) {
+                    self.escape_here(target.base, target.when);
+                }
+            }
+        }
         let mut known = FxHashMap::default();
         let mut losses = Vec::new();
         for object in self.objects.heap.clone() {

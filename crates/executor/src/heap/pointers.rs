@@ -1,6 +1,7 @@
 //! What a pointer points to. An object is named by the term of its base; different bases are taken not to
 //! alias.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use cranelift_entity::EntityRef;
@@ -74,6 +75,8 @@ pub struct Object {
     pub held_in: Vec<Cell>,
     /// For a stack or heap object, the version from which other code can reach it.
     pub exposed_at: Option<Version>,
+    /// Before that, the versions of the calls that got a local's address and did not keep it.
+    pub lent_during: Vec<Range<Version>>,
     /// When code that lf does not follow may keep or free it, and when what it points to.
     pub escapes: Option<Term>,
     pub contents_escape: Option<Term>,
@@ -97,7 +100,7 @@ pub struct Objects {
     targets: FxHashMap<Term, Rc<[Target]>>,
     made: u32,
     /// One of the heap objects is named by an integer.
-    has_handles: bool,
+    pub has_handles: bool,
 }
 
 impl Objects {
@@ -149,6 +152,7 @@ impl Heap<'_> {
         self.objects.by_base.get(&base).is_some_and(|object| {
             matches!(object.kind, Kind::Stack | Kind::Heap)
                 && object.exposed_at.is_none_or(|exposed| exposed > version)
+                && !object.lent_during.iter().any(|call| call.contains(&version))
         })
     }
 
@@ -185,6 +189,7 @@ impl Heap<'_> {
             Node::Object(_) => true,
             Node::Input(input) => matches!(self.inputs.all[input].0.port, Port::Parameter(_)),
             Node::Inner(..) => self.kind_of(value) == Kind::Heap,
+            Node::Unknown(..) => self.objects.by_base.get(&value).is_some_and(|it| it.parent.is_some()),
             Node::Result(site, output) => {
                 self.sites.callees[site.index()].effects.output_targets[output].is_some()
             }

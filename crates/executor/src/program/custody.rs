@@ -310,9 +310,15 @@ impl<'s> Survey<'s> {
         let mut result = Pointer::default();
         if let (Some(Primitive::Copy), &[destination, source, bytes, ..]) =
             (model.and_then(|model| model.primitive), &call.arguments[..])
-            && matches!(*self.code.op(bytes), Op::Constant(bytes) if bytes == u64::from(self.code.body.unit.pointer_bytes))
         {
-            self.store(destination, self.load(source));
+            match *self.code.op(bytes) {
+                Op::Constant(bytes) if bytes == u64::from(self.code.body.unit.pointer_bytes) => {
+                    self.store(destination, self.load(source))
+                }
+                Op::Constant(_) => {}
+                // A table of items of any size.
+                _ => self.tie(self.load(source).objects, self.pointer(destination).within),
+            }
         }
         if let Some(model) = model.filter(|model| model.allocates && model.allocates_unless.is_none()) {
             let outlet = model.allocates_into.map_or(Outlet::Result, Outlet::Behind);

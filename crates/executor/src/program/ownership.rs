@@ -56,6 +56,9 @@ impl Ownership {
             sum.unowned.iter_mut().zip(call.unowned).for_each(|(sum, call)| *sum += call);
             (sum.gives_struct, sum.lent) = (sum.gives_struct | call.gives_struct, sum.lent | call.lent);
         }
+        for (function, treatment) in all.iter_mut().filter(|(_, it)| it.freed > 0) {
+            treatment.freed *= u32::from(!symbols.code(function).is_some_and(only_looks_up));
+        }
         Ownership(all)
     }
 
@@ -74,6 +77,15 @@ impl Ownership {
         let Treatment { calls, unowned, .. } = self.0[function];
         unowned.get(position).is_some_and(|unowned| *unowned >= (calls / 3).max(3))
     }
+}
+
+/// Whether the function can neither get a pointer from a call, nor take one out of its holder.
+fn only_looks_up(code: Code) -> bool {
+    !code.ops().any(|(id, op)| match *op {
+        Op::Call(ref call) => code.is_pointer(id) || call.arguments.iter().any(|it| code.variable_at(*it).is_some()),
+        Op::Store { value, .. } => code.is_pointer(value),
+        _ => false,
+    })
 }
 
 fn freed_arguments<'a>(code: Code, op: &'a Op, frees: &[u32]) -> impl Iterator<Item = ValueId> + use<'a> {

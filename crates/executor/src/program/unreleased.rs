@@ -63,9 +63,14 @@ impl<'p> Handling<'p> {
             match *op {
                 Op::Store { address, value } if is_new(value) => {
                     let Some(field) = code.body.field_of(address) else { continue };
-                    let is_local = matches!(code.op(code.body.root_pointer(address)), Op::Local { .. });
+                    let is_variable = |pointer: ValueId| {
+                        matches!(code.op(code.body.root_pointer(pointer)), Op::Local { .. } | Op::Address { .. })
+                    };
+                    // The struct that a global points to may well last as long as the process.
+                    let is_lasting = matches!(*code.op(code.body.root_pointer(address)),
+                        Op::Load { address, .. } if matches!(code.op(address), Op::Address { .. }));
                     let fates = given.iter().chain(&freed).filter(|it| **it == value).count();
-                    if !is_local && fates == 1 && fields[field].name.is_some() {
+                    if !is_variable(address) && !is_lasting && fates == 1 && fields[field].name.is_some() {
                         handling.filled.push((function, id, &fields[field].owner, member(field)));
                     }
                     refilled.insert(field);
