@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 use ir::{BinaryOp, BlockId, Comparison, Op, Terminator, Type, ValueId};
-use pdg::{GuardKind, At, Cause, MarkKind, Node, Term};
+use pdg::{GuardKind, Traits, At, Cause, MarkKind, Node, Term};
 
 use super::Walk;
 use crate::class::ClassSet;
@@ -236,7 +236,7 @@ impl Executor<'_> {
             return;
         }
         for target in targets {
-            if matches!(self.heap.terms.node(target.base), Node::Unknown(Cause::Loop, _)) {
+            if self.heap.terms.traits(target.base).any(Traits::LOOP) {
                 let exists = self.heap.terms.is_nonzero(target.base);
                 self.heap.state.guard =
                     self.heap.guard_with(exists, GuardKind::Implicit).unwrap_or(self.heap.state.guard);

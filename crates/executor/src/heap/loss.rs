@@ -115,10 +115,10 @@ impl Heap<'_> {
         }
         let mut condition = Term::FALSE;
         for target in self.all_targets(value) {
-            let is_forgotten = holder.is_some() && matches!(self.terms.node(target.base), Node::Unknown(..));
-            let is_blurred = (self.objects.by_base.get(&target.base))
-                .is_some_and(|other| other.may_be.iter().any(|(other, _)| *other == base));
-            if target.base == base || is_forgotten || is_blurred && holder.is_some() {
+            let is_forgotten = matches!(self.terms.node(target.base), Node::Unknown(..));
+            let may_be_it = |(other, _): &(Term, Term)| *other == base || self.kind_of(*other) == Kind::Opaque;
+            let is_blurred = self.objects.by_base.get(&target.base).is_some_and(|it| it.may_be.iter().any(may_be_it));
+            if target.base == base || holder.is_some() && (is_forgotten || is_blurred) {
                 condition = self.terms.or(condition, target.when);
             }
         }

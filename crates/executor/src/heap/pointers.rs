@@ -86,6 +86,8 @@ pub struct Object {
 
     /// The callee gives it neither as its result nor through a local.
     pub is_side_effect: bool,
+    /// For an input, that it is released here, which shows an integer to be a handle.
+    pub has_state: bool,
     pub made_in_loop: bool,
     pub birth: Option<(pdg::Point, pdg::GuardId)>,
 }
@@ -187,7 +189,10 @@ impl Heap<'_> {
     fn names_object(&self, value: Term, depth: u32) -> bool {
         match self.terms.node(value) {
             Node::Object(_) => true,
-            Node::Input(input) => matches!(self.inputs.all[input].0.port, Port::Parameter(_)),
+            Node::Input(input) => {
+                matches!(self.inputs.all[input].0.port, Port::Parameter(_))
+                    || self.objects.by_base.get(&value).is_some_and(|it| it.has_state)
+            }
             Node::Inner(..) => self.kind_of(value) == Kind::Heap,
             Node::Unknown(..) => self.objects.by_base.get(&value).is_some_and(|it| it.parent.is_some()),
             Node::Result(site, output) => {

@@ -73,7 +73,8 @@ impl Heap<'_> {
                 Kind::Stack | Kind::Global => return,
                 // What is freed may be any of the objects that the pointer could have come from.
                 Kind::Opaque | Kind::Volatile => self.escape_here(base, when),
-                Kind::Input | Kind::Heap => {}
+                Kind::Input => self.object(base).has_state = true,
+                Kind::Heap => {}
             }
         }
         self.record(Event::Write { cell: Cell::of(slot), class: Class::plain(false), value, when }, true);
