@@ -135,6 +135,8 @@ limits! {
     Refinements "refinements" 8 16,
     /// The terms that all the queries for one function's paths may take in.
     SearchTerms "search_terms" 120_000 480_000,
+    /// Terms on top of those, for each instruction of the function.
+    SearchTermsPerInstruction "search_terms_per_instruction" 150 600,
     /// How often a query is solved again, for a witness in which no two unknown pointers are equal.
     AliasRetries "alias_retries" 3 6,
     /// How often it is solved again, for a witness in the exact rounds of loops.

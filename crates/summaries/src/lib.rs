@@ -156,6 +156,8 @@ impl<'a> Engine<'a> {
             scratch: &mut scratch,
             found: Found::default(),
             spent: 0,
+            allowance: self.pdg.functions[function].body.map_or(0, |body| body.code.values.len())
+                * self.pdg.limits[pdg::Limit::SearchTermsPerInstruction],
         };
         let failure = pdg::isolated(|| task(&mut worker)).err();
         let mut found = worker.found;
@@ -182,6 +184,8 @@ struct Worker<'e, 's> {
     found: Found,
     /// The size of the task's queries so far, in terms.
     spent: usize,
+    /// How much of that the function's size pays for.
+    allowance: usize,
 }
 
 /// Keeps the most confident, shortest trace of each finding.

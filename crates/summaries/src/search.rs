@@ -60,6 +60,15 @@ impl<'e> Worker<'e, '_> {
         }
     }
 
+    fn has_budget(&self) -> bool {
+        let limits = &self.engine.pdg.limits;
+        limits.allows(Limit::SearchTerms, self.spent)
+            || limits.counts(
+                Limit::SearchTermsPerInstruction,
+                self.spent <= limits[Limit::SearchTerms] + self.allowance,
+            )
+    }
+
     fn identity(&self, path: &Path) -> Identity {
         let pdg = self.engine.pdg;
         let stack = |leg: &Leg, point: Point| {
@@ -140,7 +149,7 @@ impl<'e> Worker<'e, '_> {
         tails.sort_by_key(|tail| matches!(tail, Tail::Call(..)));
         for tail in tails {
             if !pdg.limits.counts(Limit::PathsPerOrigin, descent.paths_left > 0)
-                || !pdg.limits.allows(Limit::SearchTerms, self.spent)
+                || !self.has_budget()
                 || !pdg.limits.allows(Limit::PathDepth, above.legs.len() + 1)
             {
                 descent.is_cut = true;
@@ -207,9 +216,7 @@ impl<'e> Worker<'e, '_> {
                 break;
             }
             let limit = if decided.is_some() { Limit::CallersPerDecidedPath } else { Limit::CallersPerPath };
-            if !pdg.limits.counts(limit, *callers_left > 0)
-                || !pdg.limits.allows(Limit::SearchTerms, self.spent)
-            {
+            if !pdg.limits.counts(limit, *callers_left > 0) || !self.has_budget() {
                 return found.or(decided).or_else(|| self.settle(path));
             }
             *callers_left -= 1;

@@ -42,6 +42,9 @@ static CHECK: Check = Check {
 /// From this many callers on, it means something that all of them test a result.
 const UNANIMOUS: u32 = 3;
 
+/// From this many callers on, it is no oversight that they trust a result.
+const MANY: u32 = 10;
+
 fn message(source: &Source, sink: &Sink) -> String {
     let pointer = sink
         .name
@@ -96,14 +99,24 @@ const RULES: &[RankingRule] = &[
         |path| is_result(path) && path.checks_flag && path.assumptions() > 0,
     ),
     RankingRule::new(
+        "made-on-first-use",
+        Low,
+        "The callee can also give an object that exists already, and many callers rely on that.",
+        |path| {
+            let (tested, trusted) = votes(path);
+            !path.comes_from_maker && path.flow.in_callees > 0 && trusted >= MANY.max(tested / 2)
+        },
+    ),
+    RankingRule::new(
         "failed-allocation",
         High,
         "The pointer is null if an allocation fails, and no test rules that out.",
         |path| {
             let is_way_clear = path.sink_is_own && !path.reach_origins.any() || path.reach.total() == 0;
+            let is_plain = !path.flow_origins.guessed_target && !path.flow_origins.later_round;
             path.needs_failed_allocation
                 && !is_test(path)
-                && (is_result(path) && is_way_clear || path.assumptions() == 0)
+                && (is_result(path) && is_way_clear && is_plain || path.assumptions() == 0)
         },
     ),
     RankingRule::new(
@@ -111,7 +124,8 @@ const RULES: &[RankingRule] = &[
         Low,
         "The callee gives null under conditions that this path has, if the program can be in that state.",
         |path| {
-            is_result(path) && path.assumptions() == 0 && !path.is_source_reached && !path.needs_failed_call
+            let is_callees = is_result(path) || !path.source_is_own && path.sink_is_own;
+            is_callees && path.assumptions() == 0 && !path.is_source_reached && !path.needs_failed_call
         },
     ),
     COUNTED_LOOP,

@@ -52,7 +52,12 @@ const RULES: &[RankingRule] = &[
         "failure-kept-in-memory",
         Low,
         "The null gets there through state that lf cannot confirm.",
-        |path| path.flow_origins.any() || path.reach_origins.any() && !path.sink_is_own,
+        |path| {
+            path.flow_origins.any()
+                || path.reach_origins.any() && !path.sink_is_own
+                || path.shared > 0
+                || path.flow.in_callees > 0 && path.reach.in_callees > 0
+        },
     ),
     RankingRule::new(
         "documented-failure",

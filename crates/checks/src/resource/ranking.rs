@@ -24,7 +24,14 @@ pub const LOSS: &[RankingRule] = &[
     OVER_BUDGET,
     NEEDS_ALIAS,
     NEEDS_NULL_ARGUMENT,
-    GUESSED_TARGET,
+    // Whichever function makes the object, it is lost the same.
+    RankingRule {
+        fits: |path| {
+            let is_only_made = path.is_asked_for && !path.is_offered && !path.may_be_released;
+            (GUESSED_TARGET.fits)(path) && (!is_only_made || path.reach_origins.guessed_target)
+        },
+        ..GUESSED_TARGET
+    },
     RankingRule {
         fits: |path| path.assumptions() == 0 && path.is_source_reached && path.rests_on_counter,
         ..COUNTED_LOOP
@@ -49,7 +56,7 @@ pub const LOSS: &[RankingRule] = &[
     RankingRule::unreported(
         "kept-by-maker",
         "The callee that makes it keeps it too, as far as lf can tell.",
-        |path| path.is_shared_by_maker && path.flow.total() > 0,
+        |path| path.is_shared_by_maker && (path.flow.total() > 0 || path.reach_origins.later_round),
     ),
     UNKNOWN_COUNT,
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {

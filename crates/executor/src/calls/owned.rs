@@ -162,7 +162,8 @@ impl Executor<'_> {
         {
             match (product.outlet, &mut normal.values[..]) {
                 (Outlet::Result, [result]) if call.result == Type::Pointer => {
-                    *result = self.take_over(*result, callee, product, Term::TRUE, loans.made);
+                    let is_new = self.gets_nothing_to_fill(callee, call);
+                    *result = self.take_over(*result, callee, product, is_new, loans.made);
                 }
                 (Outlet::Behind(position), values) if call.is_pointer(position) => {
                     let address = call.arguments[position];
@@ -170,6 +171,7 @@ impl Executor<'_> {
                     let Some(succeeds) = self.succeeds(walk, id, variable, values.first().copied()) else {
                         continue;
                     };
+                    let succeeds = self.and_gives_one(callee, values.first().copied(), succeeds);
                     let (targets, class) = (self.heap.targets(address.term), Class::plain(true));
                     let given = self.heap.load(&targets, 0, self.heap.pointer_bits / 8, class);
                     let owned = self.take_over(given, callee, product, succeeds, loans.made);
@@ -181,6 +183,17 @@ impl Executor<'_> {
             }
         }
         normal.state = self.heap.state;
+    }
+
+    /// A callee that may return its argument makes an object only where that is null.
+    fn gets_nothing_to_fill(&mut self, callee: FunctionId, call: &Invocation) -> Term {
+        let custody = self.world.program.custodies.of(callee);
+        let filled =
+            call.pointers().filter(|(position, _)| custody.returns(*position) && !custody.frees(*position));
+        filled.fold(Term::TRUE, |all, (_, argument)| {
+            let is_null = self.heap.terms.equals(argument.term, 0);
+            self.heap.terms.and(all, is_null)
+        })
     }
 
     /// When the call fills the variable; `None` if its result is used in a way that does not tell.
@@ -195,6 +208,26 @@ impl Executor<'_> {
             return (!walk.code.is_used(id)).then_some(Term::TRUE);
         };
         self.passes(test, result)
+    }
+
+    /// Where a callee returns a negative number, 0 or 1, the 0 says that it had nothing to give.
+    fn and_gives_one(&mut self, callee: FunctionId, result: Option<Term>, succeeds: Term) -> Term {
+        let (Some(code), Some(result)) = (self.world.program.symbols.code(callee), result) else {
+            return succeeds;
+        };
+        let (mut has_none, mut has_one, mut has_other) = (false, false, false);
+        for value in code.returned() {
+            code.for_each_choice(value, |choice| match *code.op(choice) {
+                Op::Constant(0) => has_none = true,
+                Op::Constant(1) => has_one = true,
+                _ => has_other = true,
+            });
+        }
+        if !(has_none && has_one && has_other) {
+            return succeeds;
+        }
+        let gives_one = self.heap.terms.equals(result, 1);
+        self.heap.terms.and(succeeds, gives_one)
     }
 
     fn passes(&mut self, test: StatusTest, result: Term) -> Option<Term> {

@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 use ir::{BinaryOp, BlockId, Comparison, Op, Terminator, Type, ValueId};
-use pdg::{GuardKind, Traits, At, Cause, MarkKind, Node, Term};
+use pdg::{At, Cause, GuardKind, MarkKind, Node, Term, Traits};
 
 use super::Walk;
 use crate::class::ClassSet;
@@ -219,7 +219,8 @@ impl Executor<'_> {
             (Type::Int(32), [only])
                 if self.heap.kind_of(only.base) == Kind::Volatile && is_error_code(walk.code, id) =>
             {
-                let (code, one) = (self.heap.terms.unknown(Cause::External, 8), self.heap.terms.constant(1, bits));
+                let (code, one) =
+                    (self.heap.terms.unknown(Cause::External, 8), self.heap.terms.constant(1, bits));
                 let code = self.heap.terms.resize(code, bits);
                 value = self.heap.terms.binary(BinaryOp::Add, code, one);
             }

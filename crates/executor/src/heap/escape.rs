@@ -31,8 +31,10 @@ impl Heap<'_> {
             return;
         }
         let holds = self.objects.by_base.get(&cell.base).into_iter().flat_map(|it| &it.holds);
-        let held: SmallVec<[Held; 2]> =
-            holds.filter(|held| held.cell == cell && self.kind_of(held.object) == Kind::Heap).copied().collect();
+        let held: SmallVec<[Held; 2]> = holds
+            .filter(|held| held.cell == cell && self.kind_of(held.object) == Kind::Heap)
+            .copied()
+            .collect();
         if held.is_empty() {
             return;
         }

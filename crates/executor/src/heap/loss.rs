@@ -116,8 +116,13 @@ impl Heap<'_> {
         let mut condition = Term::FALSE;
         for target in self.all_targets(value) {
             let is_forgotten = matches!(self.terms.node(target.base), Node::Unknown(..));
-            let may_be_it = |(other, _): &(Term, Term)| *other == base || self.kind_of(*other) == Kind::Opaque;
-            let is_blurred = self.objects.by_base.get(&target.base).is_some_and(|it| it.may_be.iter().any(may_be_it));
+            let may_be_it = |(other, _): &(Term, Term)| {
+                *other == base
+                    || matches!(self.terms.node(*other), Node::Unknown(..))
+                        && self.objects.by_base.get(other).is_some_and(|it| it.parent == holder)
+            };
+            let is_blurred =
+                self.objects.by_base.get(&target.base).is_some_and(|it| it.may_be.iter().any(may_be_it));
             if target.base == base || holder.is_some() && (is_forgotten || is_blurred) {
                 condition = self.terms.or(condition, target.when);
             }

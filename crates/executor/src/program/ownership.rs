@@ -82,7 +82,9 @@ impl Ownership {
 /// Whether the function can neither get a pointer from a call, nor take one out of its holder.
 fn only_looks_up(code: Code) -> bool {
     !code.ops().any(|(id, op)| match *op {
-        Op::Call(ref call) => code.is_pointer(id) || call.arguments.iter().any(|it| code.variable_at(*it).is_some()),
+        Op::Call(ref call) => {
+            code.is_pointer(id) || call.arguments.iter().any(|it| code.variable_at(*it).is_some())
+        }
         Op::Store { value, .. } => code.is_pointer(value),
         _ => false,
     })

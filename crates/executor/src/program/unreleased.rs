@@ -64,7 +64,10 @@ impl<'p> Handling<'p> {
                 Op::Store { address, value } if is_new(value) => {
                     let Some(field) = code.body.field_of(address) else { continue };
                     let is_variable = |pointer: ValueId| {
-                        matches!(code.op(code.body.root_pointer(pointer)), Op::Local { .. } | Op::Address { .. })
+                        matches!(
+                            code.op(code.body.root_pointer(pointer)),
+                            Op::Local { .. } | Op::Address { .. }
+                        )
                     };
                     // The struct that a global points to may well last as long as the process.
                     let is_lasting = matches!(*code.op(code.body.root_pointer(address)),
