@@ -84,7 +84,7 @@ limits! {
     /// The heaviest other output that depends on unknown values.
     UnknownOutputWeight "unknown_output_weight" 60 240,
     /// How many escapes of one object are told apart by their conditions.
-    EscapesPerObject "escapes_per_object" 8 32,
+    EscapesPerObject "escapes_per_object" 16 30,
     /// The ways out of a function at which losses are told apart.
     Exits "exits" 96 384,
     /// Connectors made before the unused ones are dropped.
@@ -128,7 +128,7 @@ limits! {
     /// The size of the query for a summary's condition.
     GlanceTerms "glance_terms" 250 500,
     /// The size of the query that tells whether a path is worth a closer look.
-    SketchTerms "sketch_terms" 500 1500,
+    SketchTerms "sketch_terms" 1000 2000,
     /// The size of that closer look.
     ThoroughTerms "thorough_terms" 6000 24_000,
     /// How often it is solved again, with the callees that its witness rests on.
@@ -136,7 +136,7 @@ limits! {
     /// The terms that all the queries for one function's paths may take in.
     SearchTerms "search_terms" 120_000 480_000,
     /// Terms on top of those, for each instruction of the function.
-    SearchTermsPerInstruction "search_terms_per_instruction" 150 600,
+    SearchTermsPerInstruction "search_terms_per_instruction" 300 900,
     /// How often a query is solved again, for a witness in which no two unknown pointers are equal.
     AliasRetries "alias_retries" 3 6,
     /// How often it is solved again, for a witness in the exact rounds of loops.

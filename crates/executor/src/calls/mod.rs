@@ -245,7 +245,8 @@ impl<'a> Executor<'a> {
             && let [result] = normal.values[..]
         {
             self.heap.state = normal.state;
-            normal.values[0] = self.as_new_object(result, callee, new, Term::TRUE);
+            let is_made = self.gets_nothing_to_fill(callee, invocation);
+            normal.values[0] = self.as_new_object(result, callee, new, is_made);
             normal.state = self.heap.state;
         }
         outcome

@@ -186,7 +186,7 @@ impl Executor<'_> {
     }
 
     /// A callee that may return its argument makes an object only where that is null.
-    fn gets_nothing_to_fill(&mut self, callee: FunctionId, call: &Invocation) -> Term {
+    pub(super) fn gets_nothing_to_fill(&mut self, callee: FunctionId, call: &Invocation) -> Term {
         let custody = self.world.program.custodies.of(callee);
         let filled =
             call.pointers().filter(|(position, _)| custody.returns(*position) && !custody.frees(*position));

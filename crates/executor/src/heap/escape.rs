@@ -173,14 +173,16 @@ impl Heap<'_> {
             on_the_way.push((base, itself));
             let kind = self.kind_of(base);
             let object = self.objects.by_base.entry(base).or_default();
-            object.escape_count = object.escape_count.saturating_add(1);
+            let count = &mut object.escape_counts[usize::from(itself)];
+            *count = count.saturating_add(1);
+            let count = usize::from(*count);
             // Only an object that can leak, here or in a caller, is worth exact conditions.
             let leads_on = !object.may_be.is_empty() || object.parent.is_some();
             let share = if kind == Kind::Heap { 8 } else { 1 };
             let is_exact = (leads_on || !matches!(kind, Kind::Opaque | Kind::Global))
                 && self
                     .limits
-                    .allows(Limit::EscapesPerObject, usize::from(object.escape_count).div_ceil(share));
+                    .allows(Limit::EscapesPerObject, count.div_ceil(share));
             if !is_exact {
                 when = Term::TRUE;
             }

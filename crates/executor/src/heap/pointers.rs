@@ -80,7 +80,8 @@ pub struct Object {
     /// When code that lf does not follow may keep or free it, and when what it points to.
     pub escapes: Option<Term>,
     pub contents_escape: Option<Term>,
-    pub escape_count: u8,
+    /// How often its contents have escaped, and how often it has itself.
+    pub escape_counts: [u8; 2],
     /// For a callee's allocation, when the callee gives a pointer to it.
     pub is_given: Option<Term>,
 
