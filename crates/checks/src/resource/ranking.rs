@@ -7,6 +7,9 @@ use crate::ranking::{
     RankingRule,
 };
 
+/// The most unknown values in callees on which a refusal may rest.
+const MOST_IN_CALLEES: u32 = 6;
+
 const UNKNOWN_COUNT: RankingRule = RankingRule::new(
     "unknown-count",
     Low,
@@ -71,7 +74,13 @@ pub const LOSS: &[RankingRule] = &[
         "callee-refuses",
         Medium,
         "A callee takes it over only at times, and does not here.",
-        |path| !path.flow_origins.any() && (path.needs_failed_allocation || !path.is_offered_to_search),
+        |path| {
+            // A destructor that frees on a flag of the object's own has its reason.
+            let is_plain = !path.is_offered_to_search && (!path.passes_callee || path.flow.in_callees <= 2);
+            !path.flow_origins.any()
+                && path.flow.in_callees <= MOST_IN_CALLEES
+                && (path.needs_failed_allocation || is_plain)
+        },
     ),
     RankingRule::new(
         "skipped-on-forgotten",

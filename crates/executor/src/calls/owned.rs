@@ -161,7 +161,9 @@ impl Executor<'_> {
             program.custodies.of(callee).products.iter().filter(|it| program.owners.own(callee, it.outlet))
         {
             match (product.outlet, &mut normal.values[..]) {
-                (Outlet::Result, [result]) if call.result == Type::Pointer => {
+                (Outlet::Result, [result])
+                    if call.result == Type::Pointer && (!product.is_mixed || walk.code.is_used(id)) =>
+                {
                     let is_new = self.gets_nothing_to_fill(callee, call);
                     *result = self.take_over(*result, callee, product, is_new, loans.made);
                 }
@@ -185,15 +187,19 @@ impl Executor<'_> {
         normal.state = self.heap.state;
     }
 
-    /// A callee that may return its argument makes an object only where that is null.
+    /// A callee that may return its argument makes an object only where that is null, or in its place.
     pub(super) fn gets_nothing_to_fill(&mut self, callee: FunctionId, call: &Invocation) -> Term {
         let custody = self.world.program.custodies.of(callee);
-        let filled =
-            call.pointers().filter(|(position, _)| custody.returns(*position) && !custody.frees(*position));
-        filled.fold(Term::TRUE, |all, (_, argument)| {
-            let is_null = self.heap.terms.equals(argument.term, 0);
-            self.heap.terms.and(all, is_null)
-        })
+        let mut is_made = Term::TRUE;
+        for (position, argument) in call.pointers().filter(|(position, _)| custody.returns(*position)) {
+            let is_local =
+                self.heap.targets(argument.term).iter().any(|it| self.heap.kind_of(it.base) == Kind::Stack);
+            if is_local || !custody.frees(position) {
+                let is_null = self.heap.terms.equals(argument.term, 0);
+                is_made = self.heap.terms.and(is_made, is_null);
+            }
+        }
+        is_made
     }
 
     /// When the call fills the variable; `None` if its result is used in a way that does not tell.
@@ -249,19 +255,22 @@ impl Executor<'_> {
         if !self.heap.may_be_pointer(pointer) {
             return pointer;
         }
+        let is_sure = product.outlet == Outlet::Result && self.world.program.owners.always_own(callee);
+        let is_doubtful = product.is_mixed && !is_sure;
         let mut is_followed = false;
         for target in self.heap.all_targets(pointer) {
             if self.heap.objects.heap[older..].contains(&target.base) {
                 self.heap.object(target.base).escapes = None;
+                self.heap.objects.escapes.retain(|(escaped, _)| !is_sure || *escaped != target.base);
                 is_followed = true;
             }
         }
-        if is_followed && product.is_mixed {
+        if is_followed && is_doubtful {
             return pointer;
         }
         let known = self.heap.objects.heap.len();
         let owned = self.as_new_object(pointer, callee, Some(product.made_by), when);
-        if let Some(&object) = self.heap.objects.heap.get(known).filter(|_| product.is_mixed) {
+        if let Some(&object) = self.heap.objects.heap.get(known).filter(|_| is_doubtful) {
             self.heap.objects.escapes.push((object, self.heap.point));
         }
         owned

@@ -180,9 +180,7 @@ impl Heap<'_> {
             let leads_on = !object.may_be.is_empty() || object.parent.is_some();
             let share = if kind == Kind::Heap { 8 } else { 1 };
             let is_exact = (leads_on || !matches!(kind, Kind::Opaque | Kind::Global))
-                && self
-                    .limits
-                    .allows(Limit::EscapesPerObject, count.div_ceil(share));
+                && self.limits.allows(Limit::EscapesPerObject, count.div_ceil(share));
             if !is_exact {
                 when = Term::TRUE;
             }

@@ -4,7 +4,7 @@ use cranelift_entity::EntityRef;
 use ir::{Op, ValueId};
 use pdg::FunctionId;
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::Program;
 use super::custody::{Outlet, Product};
@@ -19,8 +19,9 @@ enum Fate {
     Released,
 }
 
+/// For each product that callers own, whether so many release it, and so few drop it, that it is always theirs.
 #[derive(Default)]
-pub struct Owners(FxHashSet<(FunctionId, Outlet)>);
+pub struct Owners(FxHashMap<(FunctionId, Outlet), bool>);
 
 impl Owners {
     pub fn new(program: &Program) -> Owners {
@@ -32,13 +33,21 @@ impl Owners {
         }
         let is_owned = |(product, [dropped, handed_on, released]): &(Product, [u32; 3])| {
             let least_share = if product.is_mixed { 4 } else { 2 };
-            *released > 0 && released + handed_on >= least_share * dropped
+            let least_releases = if product.is_mixed { (handed_on + dropped) / 8 } else { 0 };
+            *released > least_releases.min(4) && released + handed_on >= least_share * dropped
         };
-        Owners(tallies.into_iter().filter(|(_, tally)| is_owned(tally)).map(|(key, _)| key).collect())
+        let is_beyond_doubt =
+            |[dropped, handed_on, released]: [u32; 3]| released >= 5 && released + handed_on >= 10 * dropped;
+        let owned = tallies.into_iter().filter(|(_, tally)| is_owned(tally));
+        Owners(owned.map(|(key, (_, fates))| (key, is_beyond_doubt(fates))).collect())
     }
 
     pub fn own(&self, callee: FunctionId, outlet: Outlet) -> bool {
-        self.0.contains(&(callee, outlet))
+        self.0.contains_key(&(callee, outlet))
+    }
+
+    pub fn always_own(&self, callee: FunctionId) -> bool {
+        self.0.get(&(callee, Outlet::Result)) == Some(&true)
     }
 }
 
