@@ -92,15 +92,13 @@ const RULES: &[RankingRule] = &[
         "A test allows for null, but may only be defensive: nothing shows where a null comes from.",
         |path| is_test(path) && path.assumptions() == 0,
     ),
-    RankingRule::new(
+    RankingRule::unreported(
         "guarded-by-flag",
-        Low,
         "The function tests a flag that the callee may set when it returns null.",
         |path| is_result(path) && path.checks_flag && path.assumptions() > 0,
     ),
-    RankingRule::new(
+    RankingRule::unreported(
         "made-on-first-use",
-        Low,
         "The callee can also give an object that exists already, and many callers rely on that.",
         |path| {
             let (tested, trusted) = votes(path);

@@ -2,6 +2,7 @@
 
 use findings::Confidence::{Low, Medium};
 
+use crate::Origins;
 use crate::ranking::{
     COUNTED_LOOP, DECIDED, GUESSED_TARGET, NEEDS_ALIAS, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET,
     RankingRule,
@@ -61,14 +62,19 @@ pub const LOSS: &[RankingRule] = &[
         "The callee that makes it keeps it too, as far as lf can tell.",
         |path| path.is_shared_by_maker && (path.flow.total() > 0 || path.reach_origins.later_round),
     ),
-    UNKNOWN_COUNT,
+    RankingRule {
+        fits: |path| path.rests_on_count && (!path.needs_failed_allocation || path.flow_origins.any()),
+        ..UNKNOWN_COUNT
+    },
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
     }),
     RankingRule::new("release-skipped", Medium, "The function's own branches skip its release.", |path| {
         let is_own_doing = path.flow.in_callees == 0
             || !path.is_offered && !path.passes_callee && !path.flow_origins.unexpanded;
-        is_own_doing && !path.rests_on_loop && !path.flow_origins.forgotten
+        let is_vague =
+            path.flow_origins.forgotten && (path.flow.in_callees > 0 || path.flow_origins.later_round);
+        is_own_doing && !path.rests_on_loop && !is_vague
     }),
     RankingRule::new(
         "callee-refuses",
@@ -77,9 +83,13 @@ pub const LOSS: &[RankingRule] = &[
         |path| {
             // A destructor that frees on a flag of the object's own has its reason.
             let is_plain = !path.is_offered_to_search && (!path.passes_callee || path.flow.in_callees <= 2);
-            !path.flow_origins.any()
-                && path.flow.in_callees <= MOST_IN_CALLEES
-                && (path.needs_failed_allocation || is_plain)
+            let Origins { unexpanded, later_round, guessed_target, .. } = path.flow_origins;
+            let is_one_test = path.flow.total() + path.shared <= 1
+                && !(path.may_be_released || unexpanded || later_round || guessed_target);
+            is_one_test
+                || !path.flow_origins.any()
+                    && path.flow.in_callees <= MOST_IN_CALLEES
+                    && (path.needs_failed_allocation || is_plain)
         },
     ),
     RankingRule::new(

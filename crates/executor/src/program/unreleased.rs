@@ -78,7 +78,7 @@ impl<'p> Handling<'p> {
                     }
                     refilled.insert(field);
                 }
-                Op::Offset { base, field: Some(field), .. } if freed.contains(&base) => {
+                Op::Offset { base, field: Some(field), .. } if freed.contains(&base) && !is_new(base) => {
                     handling.torn_down.push(&fields[field].owner)
                 }
                 _ => {}
@@ -89,9 +89,12 @@ impl<'p> Handling<'p> {
             _ => None,
         };
         // A setter frees the old value, but leaves the new one to the destructor.
-        for field in freed.iter().filter_map(read_from).filter(|field| !refilled.contains(field)) {
+        for &value in &freed {
+            let Some(field) = read_from(&value).filter(|field| !refilled.contains(field)) else { continue };
             handling.emptied.push(member(field));
-            handling.torn_down.push(&fields[field].owner);
+            // To undo what it has just made on an error says nothing of how long the struct lives otherwise.
+            let is_undone = matches!(*code.op(value), Op::Load { address, .. } if is_new(code.body.root_pointer(address)));
+            handling.torn_down.extend((!is_undone).then_some(&*fields[field].owner));
         }
         let handed_on = given.iter().filter_map(read_from);
         let exposed = given.iter().chain(&addresses).filter_map(|address| code.body.field_of(*address));
