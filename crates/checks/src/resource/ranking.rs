@@ -72,9 +72,7 @@ pub const LOSS: &[RankingRule] = &[
     RankingRule::new("release-skipped", Medium, "The function's own branches skip its release.", |path| {
         let is_own_doing = path.flow.in_callees == 0
             || !path.is_offered && !path.passes_callee && !path.flow_origins.unexpanded;
-        let is_vague =
-            path.flow_origins.forgotten && (path.flow.in_callees > 0 || path.flow_origins.later_round);
-        is_own_doing && !path.rests_on_loop && !is_vague
+        is_own_doing && !path.rests_on_loop && !path.flow_origins.forgotten
     }),
     RankingRule::new(
         "callee-refuses",
