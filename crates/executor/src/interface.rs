@@ -61,6 +61,8 @@ pub struct Effects {
     pub output_targets: SecondaryMap<OutputId, Option<Box<[Target]>>>,
     /// The objects that it allocates and hands back, with their sizes.
     pub allocated: Vec<(Term, Option<u64>)>,
+    /// Those of them that it shows to no other code.
+    pub private: Vec<Term>,
     /// Its own variables to which it hands back pointers.
     pub ended: Vec<Term>,
     /// A range, when it is zeroed, and the output that holds its null.
@@ -87,7 +89,7 @@ impl Effects {
         for target in self.output_targets.values_mut().flatten().flat_map(|targets| targets.iter_mut()) {
             [&mut target.when, &mut target.base].into_iter().chain(&mut target.index).for_each(&mut visit);
         }
-        self.allocated.iter_mut().for_each(|(base, _)| visit(base));
+        self.allocated.iter_mut().map(|(base, _)| base).chain(&mut self.private).for_each(&mut visit);
         self.zeroed.iter_mut().flat_map(|(span, when, _)| [&mut span.base, when]).for_each(&mut visit);
         self.forgotten.iter_mut().for_each(|span| visit(&mut span.base));
         self.ended.iter_mut().for_each(&mut visit);

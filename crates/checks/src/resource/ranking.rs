@@ -60,7 +60,7 @@ pub const LOSS: &[RankingRule] = &[
     RankingRule::unreported(
         "kept-by-maker",
         "The callee that makes it keeps it too, as far as lf can tell.",
-        |path| path.is_shared_by_maker && (path.flow.total() > 0 || path.reach_origins.later_round),
+        |path| path.is_shared_by_maker && path.assumptions() > 0,
     ),
     RankingRule {
         fits: |path| path.rests_on_count && (!path.needs_failed_allocation || path.flow_origins.any()),

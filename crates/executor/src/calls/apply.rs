@@ -211,7 +211,7 @@ impl<'a> Executor<'a> {
             {
                 self.heap.expose_pointee(self.heap.actual(binding.site, input));
             }
-            for &(base, _) in &effects.allocated {
+            for &(base, _) in effects.allocated.iter().filter(|(base, _)| !effects.private.contains(base)) {
                 self.heap.base_targets(binding, base).iter().for_each(|target| self.heap.expose(target.base));
             }
         }

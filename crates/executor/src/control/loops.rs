@@ -36,6 +36,8 @@ pub struct Loop {
     pub counters: Vec<Counter>,
     /// The header's pointer phis that a round may set to something other than a member or an element.
     pub replaced: Vec<ValueId>,
+    /// Its integer phis that are no counters, and that a round can only make larger.
+    pub growing: Vec<ValueId>,
 }
 
 /// A header phi that every round moves by a constant.
@@ -153,7 +155,7 @@ impl Nest {
     }
 
     fn describe_header(&mut self, code: &Function, index: usize, defined_in: &[usize]) {
-        let (mut counters, mut replaced) = (Vec::new(), Vec::new());
+        let (mut counters, mut replaced, mut growing) = (Vec::new(), Vec::new(), Vec::new());
         let mut carries_state = false;
         for phi in code.blocks[self.loops[index].header].instructions() {
             let Op::Phi(entries) = &code.values[phi].op else { break };
@@ -170,6 +172,10 @@ impl Nest {
                     counters.push(Counter { phi, step, bounds: Vec::new(), exit_tests: Vec::new() })
                 }
                 None => {
+                    let is_wide = matches!(code.values[phi].ty, Type::Int(32..));
+                    growing.extend(
+                        (is_wide && next.clone().all(|it| is_grown(code, phi, it, 4))).then_some(phi),
+                    );
                     carries_state |=
                         code.values[phi].ty == Type::Pointer || next.any(|value| is_flag(code, value, 4))
                 }
@@ -201,6 +207,7 @@ impl Nest {
         }
         self.loops[index].counters = counters;
         self.loops[index].replaced = replaced;
+        self.loops[index].growing = growing;
         self.loops[index].carries_state |= carries_state;
     }
 
@@ -229,7 +236,23 @@ impl Loop {
             live_out: Vec::new(),
             counters: Vec::new(),
             replaced: Vec::new(),
+            growing: Vec::new(),
         }
+    }
+}
+
+/// Whether the value is the phi, or that raised or multiplied by small constants.
+fn is_grown(code: &Function, phi: ValueId, value: ValueId, depth: u32) -> bool {
+    let is_grown = |inner: ValueId| depth > 0 && is_grown(code, phi, inner, depth - 1);
+    let is_small = |step: ValueId| matches!(code.values[step].op, Op::Constant(1..=0xffff));
+    match code.values[value].op {
+        _ if value == phi => true,
+        Op::Phi(ref entries) => entries.len() <= 8 && entries.iter().all(|(_, entry)| is_grown(*entry)),
+        Op::Binary(BinaryOp::Add | BinaryOp::Mul, left, right) if is_small(left) => is_grown(right),
+        Op::Binary(BinaryOp::Add | BinaryOp::Mul | BinaryOp::Shl, left, right) => {
+            is_small(right) && is_grown(left)
+        }
+        _ => false,
     }
 }
 

@@ -269,6 +269,9 @@ impl Executor<'_> {
                         .map(|target| (target.base, target.when))
                         .collect();
                 }
+                if shape.growing.contains(&phi) && !self.heap.in_trial {
+                    self.assume_grown(value, unknown);
+                }
                 return self.heap.terms.select(unchanged, value, unknown);
             };
             let (from, general) = if walk.code.is_pointer(phi) {
@@ -302,6 +305,21 @@ impl Executor<'_> {
             general
         });
         general.collect()
+    }
+
+    /// What starts from a number that is not negative, and only grows, is taken not to overflow.
+    fn assume_grown(&mut self, start: Term, later: Term) {
+        let terms = &mut self.heap.terms;
+        let bits = terms.bits(start);
+        let [zero, limit] = [0, mask(bits) >> 8].map(|value| terms.constant(value, bits));
+        let is_negative = terms.compare(Comparison::Slt, start, zero);
+        let is_huge = terms.compare(Comparison::Sle, limit, start);
+        let (above, below) =
+            (terms.compare(Comparison::Sle, start, later), terms.compare(Comparison::Slt, later, limit));
+        let (is_exempt, has_grown) = (terms.or(is_negative, is_huge), terms.and(above, below));
+        let holds = terms.or(is_exempt, has_grown);
+        self.heap.state.guard =
+            self.heap.guard_with(holds, GuardKind::Implicit).unwrap_or(self.heap.state.guard);
     }
 
     /// Runs one round on unknown memory, only to learn what any round may write.

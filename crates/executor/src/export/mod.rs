@@ -259,6 +259,9 @@ impl Executor<'_> {
         let allocated = draft.handed_back.iter().filter(is_allocated);
         draft.effects.allocated =
             allocated.map(|base| (*base, self.heap.objects.by_base[base].size)).collect();
+        let allocated = draft.effects.allocated.iter().map(|(base, _)| *base);
+        draft.effects.private =
+            allocated.filter(|base| self.heap.objects.by_base[base].exposed_at.is_none()).collect();
         exported
     }
 
@@ -449,6 +452,7 @@ impl Draft {
             output_classes: Vec::new(),
             output_targets: SecondaryMap::new(),
             allocated: Vec::new(),
+            private: Vec::new(),
             ended: Vec::new(),
             zeroed: Vec::new(),
             forgotten: Vec::new(),

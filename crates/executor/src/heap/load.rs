@@ -30,7 +30,12 @@ impl Heap<'_> {
             return self.load_extent(targets, offset);
         }
         let mut value = None;
-        for target in targets.iter().rev() {
+        // The first stands in where the pointer is null. A null in place of a new object is not the old one.
+        let newest = (0..targets.len())
+            .filter(|position| self.kind_of(targets[*position].base) == Kind::Heap)
+            .max_by_key(|position| targets[*position].base);
+        let rest = (0..targets.len()).rev().filter(|position| Some(*position) != newest);
+        for target in newest.into_iter().chain(rest).map(|position| &targets[position]) {
             let own = self.load_cell(target.cell(offset, bytes), class);
             value = Some(value.map_or(own, |rest| select_defined(&mut self.terms, target.when, own, rest)));
         }

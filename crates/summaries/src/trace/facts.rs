@@ -5,6 +5,7 @@ use pdg::{At, Callers, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Po
 
 use super::{Moment, Story};
 use crate::context::ContextId;
+use crate::look::Look;
 use crate::summary::Head;
 use rustc_hash::FxHashSet;
 
@@ -54,7 +55,9 @@ impl<'e> Story<'_, 'e> {
         };
         let mut facts = Facts::new(evidence);
         (facts.flow_origins, facts.reach_origins) = (reliance.flow_origins, reliance.reach_origins);
-        facts.needs_failed_allocation = reliance.needs_failed_allocation;
+        // A callee that is not followed gives no reason for its null.
+        facts.needs_failed_allocation =
+            reliance.needs_failed_allocation && self.source.1.kind != MarkKind::Returned;
         facts.may_be_released = self.may_be_released();
         facts.comes_from_maker =
             self.giver().is_some_and(|callee| self.query.engine.pdg.functions[callee].makes_result);
@@ -71,10 +74,12 @@ impl<'e> Story<'_, 'e> {
             .then(|| self.legs[0].summary.head.place(graph))
             .flatten()
             .map(|(point, _)| point);
-        facts.is_shared_by_maker = graph
-            .escapes
-            .iter()
-            .any(|(object, point)| *object == self.sink.1.pointer && Some(*point) == made_at);
+        let is_first_look = hopeful && self.query.look == Look::Sketch;
+        facts.is_shared_by_maker = !is_first_look
+            && graph
+                .escapes
+                .iter()
+                .any(|(object, point)| *object == self.sink.1.pointer && Some(*point) == made_at);
         (facts.needs_failed_call, facts.needs_negative_result) =
             (reliance.needs_failed_call, reliance.needs_negative_result);
         facts.is_abandoned = self.sink.1.kind == pdg::UseKind::Loss && self.sink.1.operand.is_some();
