@@ -5,6 +5,7 @@ mod errors;
 mod hooks;
 mod libraries;
 mod output;
+mod ownership;
 mod probes;
 mod project;
 mod ranking;

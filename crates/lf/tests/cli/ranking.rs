@@ -7,7 +7,7 @@ use crate::project::Project;
 /// The findings at every level must be the lines marked `// CHECK LEVEL RULE`. Of a line that is marked
 /// `// why: TEXT`, `lf why` must say that text.
 #[track_caller]
-fn check(source: &str) {
+pub fn check(source: &str) {
     let source = format!("#include <stdlib.h>\n{source}");
     let project = Project::new(&[("a.c", &source)]);
     project.run("clang -g -c -emit-llvm a.c").exits(0);
@@ -21,7 +21,7 @@ fn check(source: &str) {
         }
     }
     let describe = |finding: &Value| {
-        let end = if finding["check"] == "memory-leak" { "source" } else { "sink" };
+        let end = if finding["check"].as_str().unwrap().ends_with("-leak") { "source" } else { "sink" };
         let words = ["check", "confidence", "rule"].map(|key| finding[key].as_str().unwrap());
         (finding[end]["line"].as_u64().unwrap(), words.join(" "))
     };
@@ -105,7 +105,7 @@ fn a_flag_that_the_callee_may_set_counts_as_the_check() {
         void *take(struct pool *pool);
         static int *make(struct pool *pool) { int *p = take(pool); if (!p) return NULL; return p; }
         int other(struct pool *pool) { int *p = make(pool); return p ? *p : 0; }
-        int flagged(struct pool *pool) { int *p = make(pool); if (pool->failed) return 0; return *p; } // null-deref low guarded-by-flag",
+        int flagged(struct pool *pool) { int *p = make(pool); if (pool->failed) return 0; return *p; } // why: guarded-by-flag",
     );
 }
 
@@ -208,7 +208,7 @@ fn errno_counts_as_a_flag() {
         int *take(void);
         static int *make(void) { int *p = take(); if (!p) { errno = ENOMEM; return NULL; } return p; }
         int other(void) { int *p = make(); return p ? *p : 0; }
-        int flagged(void) { errno = 0; int *p = make(); return errno ? 0 : *p; } // null-deref low guarded-by-flag",
+        int flagged(void) { errno = 0; int *p = make(); return errno ? 0 : *p; } // why: guarded-by-flag",
     );
 }
 
@@ -248,6 +248,6 @@ fn a_status_that_is_passed_down_counts_as_a_flag() {
             int user(int *status) {{ int *p = make(status); {test} return *p; }} {mark}"
         )
     };
-    check(&source("if (failed(*status)) return 0;", "// null-deref low guarded-by-flag"));
+    check(&source("if (failed(*status)) return 0;", "// why: guarded-by-flag"));
     check(&source("", "// null-deref low others-test"));
 }

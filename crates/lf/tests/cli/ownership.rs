@@ -1,0 +1,133 @@
+//! Who owns an object where lf loses track of a pointer. Each test has correct code beside a leak of the same shape.
+
+use crate::ranking::check;
+
+#[test]
+fn a_local_that_a_callee_only_fills_stays_known() {
+    check(
+        r#"#include <string.h>
+        void *table[9];
+        static void name(char **out) { *out = strdup("x"); }
+        static void wipe(int n) { for (char **cell = table[n]; cell; cell = table[++n]) *cell = 0; }
+        void freed(int n) { char *text; name(&text); wipe(n); if (text) free(text); }
+        static void label(char **out) { *out = strdup("y"); } // memory-leak high decided
+        void lost(int n) { char *text; label(&text); wipe(n); if (!text) free(text); }"#,
+    );
+}
+
+#[test]
+fn a_descriptor_is_followed_through_a_callee_that_may_close_it() {
+    check(
+        "#include <fcntl.h>
+        #include <unistd.h>
+        #include <sys/socket.h>
+        int unblock(int *fd) { if (fcntl(*fd, F_SETFL, O_NONBLOCK) != -1) return 0; close(*fd); *fd = -1; return 1; }
+        void closed(int server) { int fd = accept(server, 0, 0); if (fd != -1 && !unblock(&fd)) close(fd); }
+        void lost(int server) { int fd = accept(server, 0, 0); if (fd != -1) unblock(&fd); } // resource-leak medium callee-refuses",
+    );
+}
+
+#[test]
+fn an_error_code_from_errno_is_not_zero() {
+    check(
+        "#include <errno.h>
+        #include <unistd.h>
+        #include <sys/socket.h>
+        static int adopt(int *owner, int fd) { if (listen(fd, 1)) return -errno; *owner = fd; return 0; }
+        void closed(int *owner) { int fd = socket(1, 1, 0); if (fd >= 0 && adopt(owner, fd)) close(fd); }
+        void lost(int *owner) { int fd = socket(1, 1, 0); if (fd >= 0) adopt(owner, fd); } // resource-leak high decided",
+    );
+}
+
+#[test]
+fn a_round_that_reads_through_a_pointer_does_not_end_with_it_null() {
+    let source = |on_failure: &str, mark: &str| {
+        format!(
+            r#"#include <netdb.h>
+            #include <unistd.h>
+            int resolve(const char *host, struct addrinfo **first);
+            int dial(const char *host) {{
+                struct addrinfo *address;
+                int fd;
+                if (resolve(host, &address)) return -1;
+                do {{
+                    fd = socket(address->ai_family, SOCK_STREAM, 0); {mark}
+                    if (fd < 0) continue;
+                    if (connect(fd, address->ai_addr, address->ai_addrlen) == 0) break;
+                    {on_failure};
+                }} while ((address = address->ai_next));
+                return address ? fd : -1;
+            }}"#
+        )
+    };
+    check(&source("close(fd)", ""));
+    check(&source("return -1", "// resource-leak medium never-released"));
+}
+
+#[test]
+fn a_buffer_that_a_loop_grows_is_returned() {
+    check(
+        "static char *grow(char *text, int size) { text = realloc(text, size); if (!text) abort(); return text; }
+        char *join(const int *sizes, int count) {
+            char *text = grow(0, 1);
+            for (int i = 0; i < count; i++)
+                for (int j = 0; j < sizes[i]; j++)
+                    if (sizes[j] > i) text = grow(text, i + j + 2);
+            return text;
+        }
+        void lost(int size) { char *text = malloc(size); } // memory-leak high decided",
+    );
+}
+
+#[test]
+fn a_table_keeps_what_the_items_that_it_copies_point_to() {
+    check(
+        "#include <string.h>
+        struct table { char *items; size_t count, size; };
+        struct item { char *text; };
+        int commit(void);
+        static void add(struct table *table, void *item) {
+            memcpy(table->items + table->count++ * table->size, item, table->size);
+        }
+        void kept(struct table *table, const char *text) {
+            struct item item = {strdup(text)};
+            add(table, &item);
+            if (!commit()) free(item.text);
+        }
+        void lost(struct table *table, const char *text, int skips) {
+            struct item item = {strdup(text)}; // memory-leak high decided
+            if (!skips) add(table, &item);
+        }",
+    );
+}
+
+#[test]
+fn a_member_that_nothing_frees_leaks_where_its_struct_is_torn_down() {
+    check(
+        "#include <string.h>
+        struct user { char *name, *home; };
+        extern struct user *self;
+        void rename_user(struct user *user, const char *name) { user->name = strdup(name); }
+        void move_user(struct user *user, const char *home) { user->home = strdup(home); } // memory-leak medium member-never-released
+        void move_self(const char *home) { self->home = strdup(home); }
+        void drop_user(struct user *user) { free(user->name); free(user); }",
+    );
+}
+
+#[test]
+fn a_getter_that_makes_its_object_once_is_trusted_where_many_trust_it() {
+    let source = |callers: usize, mark: &str| {
+        let others = (0..callers).map(|n| {
+            format!("int use{n}(struct job *job) {{ return !job || !job->plan ? 0 : *plan_of(job); }}\n")
+        });
+        format!(
+            "struct job {{ int *plan; }};
+            static int *make(void) {{ int *plan = malloc(4); if (!plan) return NULL; *plan = 0; return plan; }}
+            static int *plan_of(struct job *job) {{ return job->plan ? job->plan : (job->plan = make()); }}
+            {}int first(struct job *job) {{ return *plan_of(job); }} {mark}",
+            others.collect::<String>()
+        )
+    };
+    check(&source(1, "// null-deref high failed-allocation"));
+    check(&source(12, "// why: made-on-first-use"));
+}
