@@ -50,6 +50,9 @@ pub struct Executor<'a> {
     /// For each running function that has variable arguments, where they lie.
     pub argument_areas: FxHashMap<FrameId, Term>,
 
+    /// Where the latest allocation is made, and when it fails.
+    pub last_allocation: Option<(GuardId, Term)>,
+
     /// Two runs on equal inputs may give different results.
     pub varies: bool,
     pub compares_constants: bool,
@@ -137,6 +140,7 @@ impl<'a> Executor<'a> {
             releases: Releases::default(),
             argument_areas: FxHashMap::default(),
             stack: Vec::new(),
+            last_allocation: None,
             varies: false,
             compares_constants: false,
             may_stop: false,

@@ -148,8 +148,8 @@ const RULES: &[RankingRule] = &[
     ),
     RankingRule::new(
         "all-others-test",
-        Medium,
-        "The callee can return null, and all its other callers test for that.",
+        Low,
+        "All other callers test the result, but the callee's null may not happen here.",
         |path| is_result(path) && path.is_used_here && matches!(votes(path), (UNANIMOUS.., 0)),
     ),
     RankingRule::new(

@@ -31,6 +31,7 @@ impl<'a> Executor<'a> {
         let succeeds = if may_fail { self.heap.terms.unknown(cause, 1) } else { Term::TRUE };
         if model.allocates {
             self.rule_out_failure_of_nothing(succeeds, scope);
+            self.last_allocation = Some((self.heap.state.guard, self.heap.terms.not(succeeds)));
         }
         if let Some(position) = model.allocates_into.filter(|_| model.allocates) {
             return self.allocate_into(row, call, call.term(position)?);
@@ -235,6 +236,7 @@ impl<'a> Executor<'a> {
             self.heap.terms.compare(if prints { Comparison::Slt } else { Comparison::Ne }, result, zero)
         });
         self.heap.escape_here(object, may_have_failed);
+        self.last_allocation = Some((self.heap.state.guard, may_have_failed));
         result
     }
 }

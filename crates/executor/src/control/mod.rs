@@ -1,6 +1,7 @@
 //! Runs the blocks of a body in order, merging the paths that meet at each.
 
 mod details;
+mod errno;
 pub mod loops;
 mod unroll;
 mod values;

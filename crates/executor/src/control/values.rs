@@ -180,7 +180,12 @@ impl Executor<'_> {
             }
             _ => left,
         };
-        let result = self.heap.terms.compare(comparison, tested, right);
+        let mut result = self.heap.terms.compare(comparison, tested, right);
+        if matches!(comparison, Comparison::Eq | Comparison::Ne) && walk.code.is_pointer(operands[0]) {
+            let apart = self.heap.are_apart(left, right);
+            let truth = if comparison == Comparison::Ne { Term::TRUE } else { Term::FALSE };
+            result = self.heap.terms.select(apart, truth, result);
+        }
         let null = operands
             .iter()
             .position(|id| walk.code.is_pointer(*id) && matches!(walk.code.op(*id), Op::Constant(0)));
@@ -216,13 +221,8 @@ impl Executor<'_> {
         let mut value = self.heap.load(&targets, 0, bits.div_ceil(8), walk.code.class(address, id));
         match (ty, &targets[..]) {
             (Type::Pointer, [only]) => self.heap.note_read(only.cell(0, bits / 8), value),
-            (Type::Int(32), [only])
-                if self.heap.kind_of(only.base) == Kind::Volatile && is_error_code(walk.code, id) =>
-            {
-                let (code, one) =
-                    (self.heap.terms.unknown(Cause::External, 8), self.heap.terms.constant(1, bits));
-                let code = self.heap.terms.resize(code, bits);
-                value = self.heap.terms.binary(BinaryOp::Add, code, one);
+            (Type::Int(32), [only]) if self.heap.kind_of(only.base) == Kind::Volatile => {
+                value = self.read_errno(walk.code, id, value)
             }
             _ => {}
         }
@@ -281,18 +281,6 @@ fn is_unlinking(code: Code, address: ValueId, value: ValueId) -> bool {
     };
     holder(address).zip(holder(value)).is_some_and(|(one, other)| is_same(one, other))
         && body.field_of(address).is_none_or(|field| Some(field) == body.loaded_field(value))
-}
-
-/// Whether `errno` is read to be returned or negated, in a function that does not clear it: then a call has failed.
-fn is_error_code(code: Code, read: ValueId) -> bool {
-    let is_cleared = |op: &Op| {
-        matches!(*op, Op::Store { address, value }
-            if matches!((code.op(address), code.op(value)), (Op::Call(_), Op::Constant(0))))
-    };
-    let mut is_code = (code.ops().skip(read.index()).take(3))
-        .any(|(_, op)| matches!(*op, Op::Binary(BinaryOp::Sub, _, right) if right == read));
-    code.returned().for_each(|value| code.for_each_choice(value, |choice| is_code |= choice == read));
-    is_code && !code.ops().any(|(_, op)| is_cleared(op))
 }
 
 /// Whether the programmer wrote the test at `at`. One that the compiler makes for `delete` or a cast, or

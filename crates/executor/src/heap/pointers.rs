@@ -168,6 +168,31 @@ impl Heap<'_> {
                 })
     }
 
+    /// When one pointer is to a new object, and the other cannot be.
+    pub(crate) fn are_apart(&mut self, left: Term, right: Term) -> Term {
+        let mut apart = Term::FALSE;
+        if [left, right].iter().any(|it| self.terms.value_of(*it).is_some() || !self.may_be_pointer(*it)) {
+            return apart;
+        }
+        let (left, right) = (self.all_targets(left), self.all_targets(right));
+        for (own, others) in [(&left, &right), (&right, &left)] {
+            for new in own.iter().filter(|it| self.kind_of(it.base) == Kind::Heap).collect::<Vec<_>>() {
+                let is_older = |other: &Target| match self.kind_of(other.base) {
+                    Kind::Input | Kind::Global => true,
+                    Kind::Opaque if other.base < new.base => true,
+                    Kind::Opaque => {
+                        !self.may_stand_for_own(other.base) && self.is_private(new.base, self.state.memory)
+                    }
+                    _ => false,
+                };
+                if !others.is_empty() && others.iter().all(is_older) {
+                    apart = self.terms.or(apart, new.when);
+                }
+            }
+        }
+        apart
+    }
+
     pub(crate) fn may_be_pointer(&self, value: Term) -> bool {
         let is_arithmetic = matches!(
             self.terms.node(value),

@@ -65,6 +65,28 @@ fn a_round_that_reads_through_a_pointer_does_not_end_with_it_null() {
 }
 
 #[test]
+fn a_new_object_is_not_the_argument_that_it_replaces() {
+    check(
+        "#include <string.h>
+        void show(const char *text) { char *own = strchr(text, ' ') ? strdup(text) : (char *)text; if (own != text) free(own); }
+        void lost(const char *text) { char *own = strdup(text); if (own == text) free(own); } // memory-leak high decided",
+    );
+}
+
+#[test]
+fn a_failed_allocation_sets_errno() {
+    let source = |fatal: &str, mark: &str| {
+        format!(
+            "#include <errno.h>
+            static int *make(void) {{ int *p = malloc(4); if (p) return p; if (errno == {fatal}) abort(); return NULL; }}
+            void use(void) {{ int *p = make(); *p = 1; free(p); }} {mark}"
+        )
+    };
+    check(&source("ENOMEM", ""));
+    check(&source("EINTR", "// null-deref high failed-allocation"));
+}
+
+#[test]
 fn a_buffer_that_a_loop_grows_is_returned() {
     check(
         "static char *grow(char *text, int size) { text = realloc(text, size); if (!text) abort(); return text; }

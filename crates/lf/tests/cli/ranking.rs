@@ -84,7 +84,7 @@ fn a_result_is_expected_to_be_null_where_other_callers_test_it() {
             int four(struct item **list) {{ return find(list, 4)->size; }} {mark}"
         )
     };
-    check(&source("it ? it->size : 0", "it ? it->size : 0", "// null-deref medium all-others-test"));
+    check(&source("it ? it->size : 0", "it ? it->size : 0", "// null-deref low all-others-test"));
     check(&source("it ? it->size : 0", "0", "// null-deref low others-test"));
     check(&source("0", "0", "// null-deref low one-assumption"));
 }
