@@ -93,7 +93,12 @@ impl Heap<'_> {
             return Term::FALSE;
         }
         let value = self.load_cell(cell, Class::plain(true));
-        let holds = self.points_to(value, base, Some(cell.base));
+        let may_hold = self.points_to(value, base, Some(cell.base));
+        // A cell that lf cannot read still holds nothing that was never stored in it.
+        let stores =
+            self.objects.by_base[&cell.base].holds.iter().filter(|it| (it.object, it.cell) == (base, cell));
+        let is_stored = stores.fold(Term::FALSE, |any, held| self.terms.or(any, held.when));
+        let holds = self.terms.and(may_hold, is_stored);
         if kind == Kind::Global {
             return holds;
         }
