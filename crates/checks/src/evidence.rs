@@ -129,6 +129,8 @@ pub struct Facts<'a> {
     pub rests_on_count: bool,
     /// The object is stored in a member that no code releases.
     pub is_abandoned: bool,
+    /// The flow needs a pointer that a loop has made unknown to be null, such as the tail of a list with a head.
+    pub needs_null_from_loop: bool,
 }
 
 impl<'a> Facts<'a> {
@@ -154,6 +156,7 @@ impl<'a> Facts<'a> {
             passes_callee: false,
             rests_on_count: false,
             is_abandoned: false,
+            needs_null_from_loop: false,
         }
     }
 

@@ -142,6 +142,14 @@ impl<'a> Engine<'a> {
         self.summaries[function.index()].get().unwrap_or(&NONE)
     }
 
+    /// A long function has many sources. Where each is a finding of its own, the last deserve a look too.
+    fn allowance(&self, function: FunctionId) -> usize {
+        let body = self.pdg.functions[function]
+            .body
+            .filter(|_| self.check.rule.placed_at_source || self.definition.blames_call);
+        body.map_or(0, |body| body.code.values.len()) * self.pdg.limits[pdg::Limit::SearchTermsPerInstruction]
+    }
+
     /// Runs one task with the thread's solver. A task that fails costs only its own results.
     fn run<'e>(&'e self, function: FunctionId, task: impl FnOnce(&mut Worker<'e, '_>)) {
         thread_local! {
@@ -156,8 +164,7 @@ impl<'a> Engine<'a> {
             scratch: &mut scratch,
             found: Found::default(),
             spent: 0,
-            allowance: self.pdg.functions[function].body.map_or(0, |body| body.code.values.len())
-                * self.pdg.limits[pdg::Limit::SearchTermsPerInstruction],
+            allowance: self.allowance(function),
         };
         let failure = pdg::isolated(|| task(&mut worker)).err();
         let mut found = worker.found;

@@ -28,6 +28,7 @@ pub struct Reliance {
     pub needs_failed_allocation: bool,
     pub needs_failed_call: bool,
     pub needs_negative_result: bool,
+    pub needs_null_from_loop: bool,
 }
 
 impl Query<'_, '_> {
@@ -147,6 +148,11 @@ impl Query<'_, '_> {
             if !(is_free || is_ordinary || hopeful && self.is_open_input(variable, false)) {
                 reliance.rests_on_loop |=
                     is_flow && cause == Cause::Loop && (terms.bits(variable) == 1 || !need.is_for_branch);
+                reliance.needs_null_from_loop |= is_flow
+                    && cause == Cause::Loop
+                    && terms.bits(variable) == self.engine.pdg.pointer_bits
+                    && is_zero_test(terms, test, variable)
+                    && witness.value(terms, variable) == 0;
                 reliance.rests_on_alias |= is_flow && self.equates_pointers(need, witness);
                 let origins = if is_flow { &mut reliance.flow_origins } else { &mut reliance.reach_origins };
                 origins.forgotten |= self.scratch.forgotten.binary_search(&variable).is_ok();

@@ -60,12 +60,15 @@ pub const LOSS: &[RankingRule] = &[
     RankingRule::unreported(
         "kept-by-maker",
         "The callee that makes it keeps it too, as far as lf can tell.",
-        |path| path.is_shared_by_maker && path.assumptions() > 0,
+        |path| path.is_shared_by_maker && (path.assumptions() > 0 || path.is_offered),
     ),
-    RankingRule {
-        fits: |path| path.rests_on_count && (!path.needs_failed_allocation || path.flow_origins.any()),
-        ..UNKNOWN_COUNT
-    },
+    UNKNOWN_COUNT,
+    RankingRule::new(
+        "null-from-earlier-round",
+        Low,
+        "It is not linked in if an earlier round has left a pointer null, and nothing shows that one can.",
+        |path| path.is_offered && path.needs_null_from_loop,
+    ),
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
     }),

@@ -178,7 +178,8 @@ impl Heap<'_> {
             let count = usize::from(*count);
             // Only an object that can leak, here or in a caller, is worth exact conditions.
             let leads_on = !object.may_be.is_empty() || object.parent.is_some();
-            let share = if kind == Kind::Heap { 8 } else { 1 };
+            let is_own = kind == Kind::Heap || kind == Kind::Stack && !object.holds.is_empty();
+            let share = if is_own { 8 } else { 1 };
             let is_exact = (leads_on || !matches!(kind, Kind::Opaque | Kind::Global))
                 && self.limits.allows(Limit::EscapesPerObject, count.div_ceil(share));
             if !is_exact {

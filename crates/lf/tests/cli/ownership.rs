@@ -1,5 +1,6 @@
 //! Who owns an object where lf loses track of a pointer. Each test has correct code beside a leak of the same shape.
 
+use crate::project::Project;
 use crate::ranking::check;
 
 #[test]
@@ -84,6 +85,47 @@ fn a_failed_allocation_sets_errno() {
     };
     check(&source("ENOMEM", ""));
     check(&source("EINTR", "// null-deref high failed-allocation"));
+}
+
+#[test]
+fn a_member_holds_an_object_only_on_the_paths_that_store_it() {
+    check(
+        "struct pair { int *key; };
+        void note(struct pair *pair);
+        void add(int *const *keys) {
+            for (; *keys; keys++) {
+                int *key = malloc(4); // memory-leak medium release-skipped
+                struct pair *pair = malloc(sizeof *pair);
+                if (!pair) abort();
+                if (**keys) pair->key = key;
+                note(pair);
+            }
+        }",
+    );
+}
+
+#[test]
+fn a_list_with_a_head_has_a_tail() {
+    let source = "#include <stdlib.h>
+        struct node { struct node *next; };
+        int is_wanted(int n);
+        struct node *collect(int count) {
+            struct node *head = NULL, *tail = NULL;
+            for (int n = 0; n < count; n++) {
+                if (!is_wanted(n)) continue;
+                struct node *node = calloc(1, sizeof *node);
+                if (!node) abort();
+                if (!head) head = node;
+                if (tail) tail->next = node;
+                tail = node;
+            }
+            return head;
+        }";
+    let exit_status = |source: &str, status: i32| {
+        Project::new(&[("a.c", source)]).run("lf analyze a.c").exits(status);
+    };
+    exit_status(source, 0);
+    exit_status(&source.replace("if (tail) tail->next = node;", ""), 1);
 }
 
 #[test]

@@ -83,6 +83,7 @@ impl<'e> Story<'_, 'e> {
         (facts.needs_failed_call, facts.needs_negative_result) =
             (reliance.needs_failed_call, reliance.needs_negative_result);
         facts.is_abandoned = self.sink.1.kind == pdg::UseKind::Loss && self.sink.1.operand.is_some();
+        facts.needs_null_from_loop = reliance.needs_null_from_loop;
         facts.passes_callee = self.passes_callee();
         facts.rests_on_count = self.query.engine.flow.carries_state()
             && reliance.flow.in_callees + reliance.shared > 0
