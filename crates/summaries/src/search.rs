@@ -50,7 +50,11 @@ impl<'e> Worker<'e, '_> {
             if !descent.reported.contains_key(&identity)
                 && self.spent <= self.engine.pdg.limits[Limit::SearchTerms]
             {
-                let finding = self.settle(path);
+                let finding = if self.starts_at_test(&path) {
+                    self.ascend(path, None, &mut { self.engine.pdg.limits[Limit::CallersPerDecidedPath] })
+                } else {
+                    self.settle(path)
+                };
                 self.found.findings.extend(finding);
             }
         }
@@ -58,6 +62,12 @@ impl<'e> Worker<'e, '_> {
             let reason = "its values take too many paths to try them all";
             self.found.incomplete.push((function, reason.to_owned()));
         }
+    }
+
+    /// Such a path is of low confidence at best, but its callers often rule it out.
+    fn starts_at_test(&self, path: &Path) -> bool {
+        let first = &path.legs[0];
+        is_tested(self.engine.pdg.graph(path.contexts.all[first.context].function), first.summary.head)
     }
 
     fn has_budget(&self) -> bool {
@@ -190,12 +200,13 @@ impl<'e> Worker<'e, '_> {
         if !matches!(outermost.callers, Callers::Known(_)) && !outermost.is_entry_point {
             return decided.or_else(|| self.story(&mut path, &verdict, Look::Thorough).finding());
         }
+        let starts_at_test = self.starts_at_test(&path);
         let best = match level(&decided) {
             Some(level) => level,
             None => {
                 let story = self.story(&mut path, &verdict, Look::Thorough);
                 let best = story.rank(true).level?;
-                if best == Confidence::Low {
+                if best == Confidence::Low && !(starts_at_test && story.awaits_callers()) {
                     return story.doubtful_finding();
                 }
                 decided = if story.awaits_callers() { None } else { story.finding() };
