@@ -154,6 +154,9 @@ impl Executor<'_> {
             walk.code.body.call_at(pdg::At::Value(id)).and_then(|call| walk.code.direct_callee(call));
         let (Some(callee), Some(normal)) = (callee, &mut outcome.normal) else { return };
         self.heap.state = normal.state;
+        if let (Type::Pointer, &[result]) = (call.result, &normal.values[..]) {
+            self.leave_singletons(result, loans.made);
+        }
         if let (Some(test), &[result]) = (program.loans.refusal(callee), &normal.values[..]) {
             self.keep_refused(&loans.offered, test, result);
         }
@@ -185,6 +188,18 @@ impl Executor<'_> {
             }
         }
         normal.state = self.heap.state;
+    }
+
+    /// What a callee returns and keeps in a global is made once, though lf may forget that it has been.
+    fn leave_singletons(&mut self, result: Term, older: usize) {
+        for object in self.heap.objects.heap[older..].to_vec() {
+            let cells = self.heap.object(object).held_in.clone();
+            if cells.iter().any(|cell| self.heap.kind_of(cell.base) == Kind::Global)
+                && self.heap.all_targets(result).iter().any(|target| target.base == object)
+            {
+                self.heap.escape_here(object, Term::TRUE);
+            }
+        }
     }
 
     /// A callee that may return its argument makes an object only where that is null, or in its place.

@@ -3,7 +3,7 @@
 use ir::{FieldId, Op, ValueId};
 use pdg::FunctionId;
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Program;
 use super::custody::{Custody, Outlet};
@@ -58,7 +58,7 @@ impl<'p> Handling<'p> {
             let callee = code.body.call_at(pdg::At::Value(value)).and_then(|call| code.usual_callee(call));
             callee.is_some_and(|callee| gives_new_object(program, callee))
         };
-        let (mut handling, mut refilled) = (Handling::default(), FxHashSet::default());
+        let (mut handling, mut refilled) = (Handling::default(), FxHashMap::default());
         for (id, op) in code.ops() {
             match *op {
                 Op::Store { address, value } if is_new(value) => {
@@ -76,7 +76,7 @@ impl<'p> Handling<'p> {
                     if !is_variable(address) && !is_lasting && fates == 1 && fields[field].name.is_some() {
                         handling.filled.push((function, id, &fields[field].owner, member(field)));
                     }
-                    refilled.insert(field);
+                    refilled.insert(field, id);
                 }
                 Op::Offset { base, field: Some(field), .. } if freed.contains(&base) && !is_new(base) => {
                     handling.torn_down.push(&fields[field].owner)
@@ -90,7 +90,10 @@ impl<'p> Handling<'p> {
         };
         // A setter frees the old value, but leaves the new one to the destructor.
         for &value in &freed {
-            let Some(field) = read_from(&value).filter(|field| !refilled.contains(field)) else { continue };
+            let Some(field) = read_from(&value) else { continue };
+            if refilled.get(&field).is_some_and(|store| *store > value) {
+                continue;
+            }
             handling.emptied.push(member(field));
             // To undo what it has just made on an error says nothing of how long the struct lives otherwise.
             let is_undone = matches!(*code.op(value), Op::Load { address, .. } if is_new(code.body.root_pointer(address)));

@@ -129,6 +129,18 @@ fn a_list_with_a_head_has_a_tail() {
 }
 
 #[test]
+fn a_singleton_is_not_lost_to_a_second_one() {
+    check(
+        "int is_made;
+        static int *only;
+        static int *instance(void) { if (!is_made) { only = malloc(4); if (!only) abort(); is_made = 1; } return only; }
+        void forget(int **flags, int n) { while (n--) *flags[n] = n; }
+        void use(int **flags, int n) { flags[0] = &is_made; *instance() = 1; forget(flags, n); *instance() = 2; }
+        void lost(void) { only = malloc(4); only = NULL; } // memory-leak high decided",
+    );
+}
+
+#[test]
 fn a_buffer_that_a_loop_grows_is_returned() {
     check(
         "static char *grow(char *text, int size) { text = realloc(text, size); if (!text) abort(); return text; }
@@ -169,11 +181,21 @@ fn a_table_keeps_what_the_items_that_it_copies_point_to() {
 fn a_member_that_nothing_frees_leaks_where_its_struct_is_torn_down() {
     check(
         "#include <string.h>
-        struct user { char *name, *home; };
+        struct user { char *name, *home, *shell; };
+        int is_allowed(void);
         extern struct user *self;
         void rename_user(struct user *user, const char *name) { user->name = strdup(name); }
         void move_user(struct user *user, const char *home) { user->home = strdup(home); } // memory-leak medium member-never-released
         void move_self(const char *home) { self->home = strdup(home); }
+        struct user *guest(void) {
+            struct user *user = calloc(1, sizeof *user);
+            if (!user) return NULL;
+            user->shell = malloc(8);
+            if (is_allowed()) return user;
+            free(user->shell);
+            free(user);
+            return NULL;
+        }
         void drop_user(struct user *user) { free(user->name); free(user); }",
     );
 }
