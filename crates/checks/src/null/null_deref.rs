@@ -147,6 +147,15 @@ const RULES: &[RankingRule] = &[
         },
     ),
     RankingRule::new(
+        "null-by-choice",
+        Medium,
+        "Free choices make the callee return null, and its other callers test for that.",
+        |path| {
+            let is_chosen = path.flow.total() + path.shared == 0 && path.is_source_reached;
+            is_result(path) && is_chosen && path.reach.in_callees == 0 && matches!(votes(path), (2.., 0))
+        },
+    ),
+    RankingRule::new(
         "all-others-test",
         Low,
         "All other callers test the result, but the callee's null may not happen here.",
