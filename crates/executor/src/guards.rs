@@ -263,6 +263,16 @@ impl Guards {
         )
     }
 
+    /// A call that has made the guards after `start` returns at `end`. The paths that its joins leave out never return.
+    pub fn note_return(&mut self, start: GuardId, mut end: GuardId) {
+        while end > start {
+            if let GuardKind::Join { is_routine } = &mut self.all[end].kind {
+                *is_routine = true;
+            }
+            end = self.all[end].parent;
+        }
+    }
+
     /// The guard as one term.
     pub fn condition(&mut self, terms: &mut Terms, guard: GuardId) -> Term {
         let mut missing = Vec::new();

@@ -77,6 +77,12 @@ impl<'e> Query<'_, 'e> {
                     _ if is_loss && id == leg.tail.guard(graph) && !graph.is_way_out(id) => {
                         &mut condition.flow
                     }
+                    // An expanded callee that has returned leaves only the tests that it would not have survived.
+                    GuardKind::Branch { point, .. } | GuardKind::Case { point, .. }
+                        if !graph.stack(leg.tail.point(graph)).any(|it| it.frame == point.frame) =>
+                    {
+                        &mut condition.wayside
+                    }
                     GuardKind::Branch { ends_loop: false, .. }
                     | GuardKind::Join { is_routine: false }
                     | GuardKind::Case { .. }

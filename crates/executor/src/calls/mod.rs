@@ -312,7 +312,9 @@ impl<'a> Executor<'a> {
         self.expanded.push(callee);
         let call = self.heap.point;
         let frame = self.frames.push(Frame { function: callee, call: Some(call) });
+        let newest = self.heap.guards.all.last().map_or(self.heap.state.guard, |(id, _)| id);
         let outcome = self.run_body(callee, nest, frame, &invocation.terms());
+        outcome.normal.iter().for_each(|normal| self.heap.guards.note_return(newest, normal.state.guard));
         self.heap.point = pdg::Point { order: self.heap.point.order, ..call };
         outcome
     }

@@ -90,6 +90,19 @@ fn a_result_is_expected_to_be_null_where_other_callers_test_it() {
 }
 
 #[test]
+fn a_callee_on_the_way_that_may_stop_the_program_is_no_assumption() {
+    check(
+        "struct option { int kind, value; };
+        static int number(const struct option *options, int n) {
+            if (options[n].kind != 1 && options[n].kind != 2) abort();
+            return options[n].value;
+        }
+        static void set(int *cell, int value) { *cell = value; } // null-deref high decided
+        void apply(const struct option *options) { int *cell = NULL; int value = number(options, 1); set(cell, value); }",
+    );
+}
+
+#[test]
 fn a_callee_s_defensive_test_is_no_source() {
     check(
         "struct box { int size; };
