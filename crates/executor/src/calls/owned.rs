@@ -3,13 +3,13 @@
 
 use cranelift_entity::EntityRef;
 use ir::{Op, Type, ValueId};
-use pdg::{FunctionId, Term};
+use pdg::{FunctionId, Term, Traits};
 use smallvec::SmallVec;
 
 use super::{Invocation, formats};
 use crate::class::Class;
 use crate::control::Walk;
-use crate::heap::pointers::Kind;
+use crate::heap::pointers::{Kind, Target};
 use crate::observe::Operand;
 use crate::program::{Code, Outlet, Product, StatusTest};
 use crate::run::{Executor, Outcome};
@@ -155,7 +155,7 @@ impl Executor<'_> {
         let (Some(callee), Some(normal)) = (callee, &mut outcome.normal) else { return };
         self.heap.state = normal.state;
         if let (Type::Pointer, &[result]) = (call.result, &normal.values[..]) {
-            self.leave_singletons(result, loans.made);
+            self.leave_singletons(callee, result, loans.made);
         }
         if let (Some(test), &[result]) = (program.loans.refusal(callee), &normal.values[..]) {
             self.keep_refused(&loans.offered, test, result);
@@ -190,16 +190,33 @@ impl Executor<'_> {
         normal.state = self.heap.state;
     }
 
-    /// What a callee returns and keeps in a global is made once, though lf may forget that it has been.
-    fn leave_singletons(&mut self, result: Term, older: usize) {
+    /// A callee that returns a global's object, or else makes one and keeps it there, makes it once. lf may have
+    /// forgotten that it has.
+    fn leave_singletons(&mut self, callee: FunctionId, result: Term, older: usize) {
         for object in self.heap.objects.heap[older..].to_vec() {
-            let cells = self.heap.object(object).held_in.clone();
-            if cells.iter().any(|cell| self.heap.kind_of(cell.base) == Kind::Global)
-                && self.heap.all_targets(result).iter().any(|target| target.base == object)
-            {
-                self.heap.escape_here(object, Term::TRUE);
+            let mut cells = self.heap.object(object).held_in.clone();
+            cells.retain(|cell| self.heap.kind_of(cell.base) == Kind::Global);
+            if cells.is_empty() {
+                continue;
+            }
+            let targets = self.heap.all_targets(result);
+            let is_unsure = |target: &Target| {
+                target.base == object && self.heap.terms.traits(target.when).any(Traits::UNKNOWN)
+            };
+            if targets.len() > 1 && targets.iter().any(is_unsure) || self.has_local_static(callee) {
+                cells.iter().for_each(|cell| self.heap.escape_contents_here(cell.base, Term::TRUE));
             }
         }
+    }
+
+    fn has_local_static(&self, function: FunctionId) -> bool {
+        let symbols = &self.world.program.symbols;
+        symbols.code(function).is_some_and(|code| {
+            let callee = |op: &Op| if let Op::Call(call) = op { code.direct_callee(call) } else { None };
+            code.ops()
+                .filter_map(|(_, op)| callee(op))
+                .any(|it| symbols.functions[it].name == "__cxa_guard_acquire")
+        })
     }
 
     /// A callee that may return its argument makes an object only where that is null, or in its place.
