@@ -193,7 +193,8 @@ impl Executor<'_> {
     /// A callee that returns a global's object, or else makes one and keeps it there, makes it once. lf may have
     /// forgotten that it has.
     fn leave_singletons(&mut self, callee: FunctionId, result: Term, older: usize) {
-        for object in self.heap.objects.heap[older..].to_vec() {
+        for position in older..self.heap.objects.heap.len() {
+            let object = self.heap.objects.heap[position];
             let mut cells = self.heap.object(object).held_in.clone();
             cells.retain(|cell| self.heap.kind_of(cell.base) == Kind::Global);
             if cells.is_empty() {
