@@ -13,29 +13,24 @@ fn lf(options: &[&str]) -> Analyzer {
     }
 }
 
-/// The disagreements must be exactly those that `known_wrong` names.
-fn agrees_with_execution(mode: Mode, known_wrong: &[&str]) {
+fn agrees_with_execution(mode: Mode) {
     let lf = lf(&[]);
     let tally = oracle::judge(&lf, mode, SEEDS).unwrap();
-    if let Some(new) = tally.disagreements.iter().find(|it| !known_wrong.contains(&&*it.to_string())) {
+    if let Some(new) = tally.disagreements.first() {
         panic!("{tally}\n{new}:\n{}", new.shrunk(&lf).unwrap());
     }
-    let names: Vec<_> = tally.disagreements.iter().map(ToString::to_string).collect();
-    assert_eq!(names, known_wrong, "take what is solved out of the list");
     // Agreement means little if nothing faults, or if lf calls every answer approximate.
     assert!(tally.faults > tally.programs / 2 && tally.excused < tally.programs / 5, "{tally}");
 }
 
 #[test]
 fn null_findings_agree_with_execution() {
-    // Known to be wrong, at low confidence: a static function tests a pointer and then uses it under a condition
-    // on its parameter. No caller meets that condition, but lf assumes that one does.
-    agrees_with_execution(Mode::Null, &["false-null-deref-90"]);
+    agrees_with_execution(Mode::Null);
 }
 
 #[test]
 fn heap_findings_agree_with_execution() {
-    agrees_with_execution(Mode::Heap, &[]);
+    agrees_with_execution(Mode::Heap);
 }
 
 #[test]
