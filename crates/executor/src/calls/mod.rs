@@ -133,7 +133,7 @@ impl<'a> Executor<'a> {
         };
         locals.into_iter().for_each(|local| self.heap.end_exposure(local));
         if let Some(loans) = loans {
-            self.take_back(walk, id, &invocation, loans, &mut outcome);
+            self.take_back(walk, id, callee, &invocation, loans, &mut outcome);
         }
         let program = &self.world.program;
         let is_cut = callee.is_some_and(|callee| !program.calls.precedes(callee, self.heap.id));

@@ -144,14 +144,13 @@ impl Executor<'_> {
         &mut self,
         walk: &Walk,
         id: ValueId,
+        callee: Option<FunctionId>,
         call: &Invocation,
         loans: Lent,
         outcome: &mut Outcome,
     ) {
         loans.objects.into_iter().for_each(|(base, escapes)| self.heap.object(base).escapes = escapes);
         let program = &self.world.program;
-        let callee =
-            walk.code.body.call_at(pdg::At::Value(id)).and_then(|call| walk.code.direct_callee(call));
         let (Some(callee), Some(normal)) = (callee, &mut outcome.normal) else { return };
         self.heap.state = normal.state;
         if let (Type::Pointer, &[result]) = (call.result, &normal.values[..]) {

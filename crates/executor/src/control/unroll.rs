@@ -3,7 +3,7 @@
 
 use cranelift_entity::EntityRef;
 use ir::{BinaryOp, Comparison, Op, Terminator, ValueId};
-use pdg::{Cause, GuardId, GuardKind, Limit, Node, Term, mask, signed};
+use pdg::{Cause, GuardId, Limit, Node, Term, mask, signed};
 
 use super::Walk;
 use super::loops::{Counter, Item, Loop};
@@ -300,8 +300,7 @@ impl Executor<'_> {
                 let is_in_step = terms.equals(rest, 0);
                 has_moved_on = terms.and(has_moved_on, is_in_step);
             }
-            self.heap.state.guard =
-                self.heap.guard_with(has_moved_on, GuardKind::Implicit).unwrap_or(self.heap.state.guard);
+            self.heap.assume(has_moved_on);
             general
         });
         general.collect()
@@ -318,8 +317,7 @@ impl Executor<'_> {
             (terms.compare(Comparison::Sle, start, later), terms.compare(Comparison::Slt, later, limit));
         let (is_exempt, has_grown) = (terms.or(is_negative, is_huge), terms.and(above, below));
         let holds = terms.or(is_exempt, has_grown);
-        self.heap.state.guard =
-            self.heap.guard_with(holds, GuardKind::Implicit).unwrap_or(self.heap.state.guard);
+        self.heap.assume(holds);
     }
 
     /// Runs one round on unknown memory, only to learn what any round may write.
@@ -337,8 +335,7 @@ impl Executor<'_> {
         let sensitive = self.heap.sensitive.len();
         self.heap.state = arrival.state;
         let is_tried = self.heap.terms.unknown(Cause::Loop, 1);
-        self.heap.state.guard =
-            self.heap.guard_with(is_tried, GuardKind::Implicit).unwrap_or(self.heap.state.guard);
+        self.heap.assume(is_tried);
         self.heap.in_trial = true;
         let values = self.generalise(walk, shape, &arrival.values, Term::FALSE);
         let first_version = self.heap.memory.steps.next_key();

@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 use ir::{BinaryOp, BlockId, Comparison, Op, Terminator, Type, ValueId};
-use pdg::{At, Cause, GuardKind, MarkKind, Node, Term, Traits};
+use pdg::{At, Cause, MarkKind, Node, Term, Traits};
 
 use super::Walk;
 use crate::class::ClassSet;
@@ -239,8 +239,7 @@ impl Executor<'_> {
         for target in targets {
             if self.heap.terms.traits(target.base).any(Traits::LOOP) {
                 let exists = self.heap.terms.is_nonzero(target.base);
-                self.heap.state.guard =
-                    self.heap.guard_with(exists, GuardKind::Implicit).unwrap_or(self.heap.state.guard);
+                self.heap.assume(exists);
             }
         }
     }

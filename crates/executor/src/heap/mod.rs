@@ -162,6 +162,11 @@ impl<'a> Heap<'a> {
         self.guards.narrow(&self.terms, self.state.guard, literal, kind)
     }
 
+    /// Goes on where `literal` holds, unless that is known not to.
+    pub(crate) fn assume(&mut self, literal: Term) {
+        self.state.guard = self.guard_with(literal, GuardKind::Implicit).unwrap_or(self.state.guard);
+    }
+
     /// The condition that execution gets here and `condition` holds.
     pub(crate) fn here_and(&mut self, condition: Term) -> Term {
         let here = self.guards.condition(&mut self.terms, self.state.guard);

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::indirect::Targets;
-use super::symbols::{Entity, Symbols};
+use super::symbols::{Code, Entity, Symbols};
 use crate::{EntryPoints, Settings};
 
 /// From the firmest to the loosest; cycles are cut at the loosest edges first.
@@ -244,6 +244,22 @@ impl CallGraph {
 
     pub fn is_entry_point(&self, function: FunctionId) -> bool {
         self.facts[function].is_entry_point
+    }
+
+    /// The functions with a body of each component, callees first.
+    pub fn bodies_by_component<'s>(
+        &'s self,
+        symbols: &'s Symbols<'s>,
+    ) -> impl Iterator<Item = Vec<(FunctionId, Code<'s>)>> {
+        self.components.iter().map(|component| {
+            let members = component.iter().filter_map(|entity| match *entity {
+                Entity::Function(function) => Some((function, symbols.code(function)?)),
+                Entity::Global(_) => None,
+            });
+            let mut members: Vec<(FunctionId, Code)> = members.collect();
+            members.sort_by_key(|(function, _)| self.rank(*function));
+            members
+        })
     }
 
     pub fn rank(&self, function: FunctionId) -> u32 {

@@ -9,7 +9,7 @@ use pdg::FunctionId;
 use super::NewResult;
 use super::call_graph::CallGraph;
 use super::indirect::Targets;
-use super::symbols::{Code, Entity, Symbols};
+use super::symbols::{Code, Symbols};
 
 /// A bit for each object of a function: what its first parameters point to, what the pointers behind those point
 /// to, what its calls make, and all the rest.
@@ -121,13 +121,7 @@ impl Custodies {
         for (id, function) in symbols.functions.iter().filter(|(_, function)| function.body.is_none()) {
             all.of[id] = function.model.map_or_else(Custody::unknown, Custody::of_model);
         }
-        for component in &calls.components {
-            let members = component.iter().filter_map(|entity| match *entity {
-                Entity::Function(function) => Some((function, symbols.code(function)?)),
-                Entity::Global(_) => None,
-            });
-            let mut members: Vec<(FunctionId, Code)> = members.collect();
-            members.sort_by_key(|(function, _)| calls.rank(*function));
+        for members in calls.bodies_by_component(symbols) {
             for _ in 0..if members.len() > 1 { MOST_CYCLE_ROUNDS } else { 1 } {
                 let mut has_changed = false;
                 for &(function, code) in &members {

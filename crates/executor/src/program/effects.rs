@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::call_graph::CallGraph;
 use super::captures::Captures;
-use super::symbols::{Code, Entity, Symbols};
+use super::symbols::{Code, Symbols};
 use crate::class::{Class, ClassSet};
 
 /// Facts travel this many times around a recursive cycle.
@@ -51,13 +51,7 @@ impl Effects {
         let own: Vec<Option<Arc<ClassSet>>> =
             calls.order.par_iter().map(|&function| own_writes(symbols, symbols.code(function)?)).collect();
         calls.order.iter().zip(own).for_each(|(&function, writes)| effects.of[function].writes = writes);
-        for component in &calls.components {
-            let members = component.iter().filter_map(|entity| match *entity {
-                Entity::Function(function) => Some((function, symbols.code(function)?)),
-                Entity::Global(_) => None,
-            });
-            let mut members: Vec<(FunctionId, Code)> = members.collect();
-            members.sort_by_key(|(function, _)| calls.rank(*function));
+        for members in calls.bodies_by_component(symbols) {
             for _ in 0..if members.len() > 1 { CYCLE_ROUNDS } else { 1 } {
                 members
                     .iter()
