@@ -115,6 +115,11 @@ impl Capture {
         }
     }
 
+    /// A folder of the store for what the caller works out from the units; `None` if the store is not kept.
+    pub fn cache_folder(&self) -> Option<PathBuf> {
+        self.temporary.is_none().then(|| self.store.root().join("cache"))
+    }
+
     /// The libraries that the build linked with `-shared`.
     pub fn shared_libraries(&self) -> &[SharedLibrary] {
         &self.shared_libraries

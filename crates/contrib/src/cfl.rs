@@ -6,7 +6,7 @@
 //! over it is one sweep, with a bit for each input.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use pdg::{Actual, Flow, FunctionId, Graph, InputId, Node, Pdg, SiteId, Term};
+use pdg::{Actual, Flow, FunctionId, Graph, InputId, Node, Pdg, Point, SiteId, Term};
 
 use crate::VertexSet;
 
@@ -15,9 +15,12 @@ use crate::VertexSet;
 type Origins = u128;
 
 const SOURCE: Origins = 1 << 127;
+/// A source that lies in a changed function, or in a call that one makes.
+const CHANGED_SOURCE: Origins = 1 << 126;
+const INPUTS: Origins = CHANGED_SOURCE - 1;
 
 fn bit(input: usize) -> Origins {
-    1 << (input % 127)
+    1 << (input % 126)
 }
 
 #[derive(Clone, Default)]
@@ -26,6 +29,8 @@ struct Facts {
     outputs: Vec<Origins>,
     /// The inputs that reach a sink.
     sinking: Origins,
+    /// The origins that reach a sink in a changed function, or in a call that one makes.
+    sinking_in_change: Origins,
     /// The inputs that some caller feeds from a source.
     fed: Origins,
     /// For each output, the origins that some caller takes on to a sink.
@@ -33,9 +38,18 @@ struct Facts {
     has_source: bool,
 }
 
-struct Sweep<'a> {
+/// What a function has to do with the paths that pass through a change.
+pub struct Involvement {
+    /// Source and sink of one may meet in it.
+    pub reports: bool,
+    /// One may go on in its callers.
+    pub hands_on: bool,
+}
+
+pub struct Sweep<'a> {
     pdg: &'a Pdg<'a>,
     flow: &'a Flow,
+    changed: &'a SecondaryMap<FunctionId, bool>,
     facts: SecondaryMap<FunctionId, Facts>,
     /// For each term of the current function, the origins that reach it, and those that are wanted of it.
     origins: Vec<Origins>,
@@ -43,15 +57,54 @@ struct Sweep<'a> {
 }
 
 pub fn on_paths(pdg: &Pdg, flow: &Flow) -> VertexSet {
-    let facts = SecondaryMap::with_capacity(pdg.functions.len());
-    let mut sweep = Sweep { pdg, flow, facts, origins: Vec::new(), wanted: Vec::new() };
+    let changed = SecondaryMap::new();
+    let mut sweep = Sweep::new(pdg, flow, &changed);
     pdg.order.iter().for_each(|&function| sweep.summarise(function));
-    let mut on_paths = VertexSet::of_terms();
-    pdg.order.iter().rev().for_each(|&function| sweep.slice(function, &mut on_paths));
-    on_paths
+    sweep.on_paths(&pdg.order, |_| true)
 }
 
-impl Sweep<'_> {
+impl<'a> Sweep<'a> {
+    pub fn new(pdg: &'a Pdg<'a>, flow: &'a Flow, changed: &'a SecondaryMap<FunctionId, bool>) -> Self {
+        let facts = SecondaryMap::with_capacity(pdg.functions.len());
+        Sweep { pdg, flow, changed, facts, origins: Vec::new(), wanted: Vec::new() }
+    }
+
+    /// The paths that meet in the functions which `reports` accepts, and those that can end them early. All of
+    /// `order` must be summarised.
+    pub fn on_paths(mut self, order: &[FunctionId], reports: impl Fn(FunctionId) -> bool) -> VertexSet {
+        let mut on_paths = VertexSet::of_terms();
+        for &function in order.iter().rev() {
+            let facts = &self.facts[function];
+            let is_asked = reports(function) || facts.wanted.iter().any(|wanted| *wanted != 0);
+            if facts.fed != 0 || facts.has_source && is_asked {
+                self.slice(function, &mut on_paths);
+            }
+        }
+        on_paths
+    }
+
+    pub fn involvement(&self, function: FunctionId) -> Involvement {
+        let facts = &self.facts[function];
+        Involvement {
+            reports: facts.sinking & CHANGED_SOURCE != 0 || facts.sinking_in_change & SOURCE != 0,
+            hands_on: facts.sinking_in_change & INPUTS != 0
+                || facts.outputs.iter().any(|origins| origins & CHANGED_SOURCE != 0),
+        }
+    }
+
+    /// Whether source and sink of any path may meet in the function.
+    pub fn has_path(&self, function: FunctionId) -> bool {
+        self.facts[function].sinking & SOURCE != 0
+    }
+
+    pub fn is_in_change(&self, graph: &Graph, point: Point) -> bool {
+        !self.changed.is_empty() && graph.stack(point).any(|it| self.changed[graph.frames[it.frame].function])
+    }
+
+    fn source_at(&self, graph: &Graph, point: Point) -> Origins {
+        if self.is_in_change(graph, point) { SOURCE | CHANGED_SOURCE } else { SOURCE }
+    }
+
     /// The actual inputs of a site that are among `inputs`, and that the cargo can enter by.
     fn actuals<'g>(
         &self,
@@ -60,7 +113,7 @@ impl Sweep<'_> {
         inputs: Origins,
     ) -> impl Iterator<Item = (usize, Term)> + use<'g> {
         let flow = *self.flow;
-        let actuals: &[Actual] = if inputs & !SOURCE == 0 { &[] } else { graph.actuals_of(site) };
+        let actuals: &[Actual] = if inputs & INPUTS == 0 { &[] } else { graph.actuals_of(site) };
         let chosen = actuals
             .iter()
             .enumerate()
@@ -72,7 +125,7 @@ impl Sweep<'_> {
         self.origins.clear();
         self.origins.resize(graph.terms.count(), 0);
         for mark in graph.marks.values().filter(|mark| self.flow.is_source(mark)) {
-            self.origins[mark.term.index()] = SOURCE;
+            self.origins[mark.term.index()] |= self.source_at(graph, mark.point);
         }
         for (term, node) in graph.terms.iter() {
             let mut origins = self.origins[term.index()];
@@ -80,7 +133,9 @@ impl Sweep<'_> {
                 Node::Input(input) if self.fits(graph, input) => origins |= bit(input.index()),
                 Node::Result(site, output) => {
                     let through = self.facts[graph.sites[site].callee].outputs[output.index()];
-                    origins |= through & SOURCE;
+                    if through & SOURCE != 0 {
+                        origins |= through & CHANGED_SOURCE | self.source_at(graph, graph.sites[site].point);
+                    }
                     self.actuals(graph, site, through)
                         .for_each(|(_, actual)| origins |= self.origins[actual.index()]);
                 }
@@ -104,12 +159,26 @@ impl Sweep<'_> {
         own.chain(passed.map(|(_, actual)| actual)).collect()
     }
 
-    fn summarise(&mut self, function: FunctionId) {
+    fn sinking_in_change(&self, graph: &Graph) -> Origins {
+        let own =
+            graph.uses.values().filter(|it| self.flow.is_sink(it) && self.is_in_change(graph, it.point));
+        let passed = graph.sites.iter().flat_map(|(id, site)| {
+            let callee = &self.facts[site.callee];
+            let is_in_change = self.is_in_change(graph, site.point);
+            self.actuals(graph, id, if is_in_change { callee.sinking } else { callee.sinking_in_change })
+        });
+        let terms = own.map(|used| used.value).chain(passed.map(|(_, actual)| actual));
+        terms.fold(0, |all, term| all | self.origins[term.index()])
+    }
+
+    /// Its callees must be summarised already.
+    pub fn summarise(&mut self, function: FunctionId) {
         let graph = self.pdg.graph(function);
         self.find_origins(graph);
         self.facts[function] = Facts {
             outputs: graph.outputs.values().map(|output| self.origins[output.value.index()]).collect(),
             sinking: self.sinking_terms(graph).iter().fold(0, |all, term| all | self.origins[term.index()]),
+            sinking_in_change: if self.changed.is_empty() { 0 } else { self.sinking_in_change(graph) },
             fed: 0,
             wanted: vec![0; graph.outputs.len()],
             has_source: self.origins.iter().any(|origins| origins & SOURCE != 0),
@@ -118,9 +187,6 @@ impl Sweep<'_> {
 
     fn slice(&mut self, function: FunctionId, on_paths: &mut VertexSet) {
         let graph = self.pdg.graph(function);
-        if self.facts[function].fed == 0 && !self.facts[function].has_source {
-            return;
-        }
         let live = self.facts[function].fed | SOURCE;
         self.find_origins(graph);
         for (id, site) in &graph.sites {

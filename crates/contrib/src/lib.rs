@@ -6,11 +6,13 @@
 
 mod bfs;
 mod cfl;
+mod change;
 mod condition;
 mod vertex_set;
 
 use pdg::{Ends, Flow, FunctionId, Pdg, Term};
 
+pub use change::identify_through;
 use vertex_set::VertexSet;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,8 +29,17 @@ pub enum Pruning {
 /// V^N.
 pub struct Necessary {
     /// The path part and the whole; `None` stands for every vertex.
-    kept: Option<(VertexSet, VertexSet)>,
+    on_paths: Option<VertexSet>,
+    all: Option<VertexSet>,
     count: usize,
+    /// `None` stands for the whole program.
+    part: Option<Part>,
+}
+
+struct Part {
+    reporters: Vec<FunctionId>,
+    /// Those and all that they call, callees first.
+    functions: Vec<FunctionId>,
 }
 
 /// For the marks and uses of any property, which can only keep more than [`identify_flow`].
@@ -40,27 +51,37 @@ pub fn identify_flow(pdg: &Pdg, flow: &Flow, pruning: Pruning) -> Necessary {
     let on_paths = match pruning {
         Pruning::None => {
             let count = pdg.order.iter().map(|function| pdg.graph(*function).vertex_count()).sum();
-            return Necessary { kept: None, count };
+            return Necessary { on_paths: None, all: None, count, part: None };
         }
         Pruning::Bfs => bfs::on_paths(pdg, flow),
         Pruning::Cfl => cfl::on_paths(pdg, flow),
     };
     let (terms, guards) = condition::close(pdg, flow, &on_paths);
-    Necessary { count: terms.count() + guards, kept: Some((on_paths, terms)) }
+    Necessary { count: terms.count() + guards, on_paths: Some(on_paths), all: Some(terms), part: None }
 }
 
 impl Necessary {
     pub fn is_on_path(&self, function: FunctionId, term: Term) -> bool {
-        self.kept.as_ref().is_none_or(|(on_paths, _)| on_paths.contains(function, term))
+        self.on_paths.as_ref().is_none_or(|on_paths| on_paths.contains(function, term))
     }
 
     pub fn has_path_in(&self, function: FunctionId) -> bool {
-        self.kept.as_ref().is_none_or(|(on_paths, _)| on_paths.of(function).next().is_some())
+        self.on_paths.as_ref().is_none_or(|on_paths| on_paths.of(function).next().is_some())
     }
 
     /// Whether the term is in either part.
     pub fn contains(&self, function: FunctionId, term: Term) -> bool {
-        self.kept.as_ref().is_none_or(|(_, all)| all.contains(function, term))
+        self.all.as_ref().is_none_or(|all| all.contains(function, term))
+    }
+
+    /// The functions to summarise, callees first.
+    pub fn functions<'a>(&'a self, pdg: &'a Pdg) -> &'a [FunctionId] {
+        self.part.as_ref().map_or(&pdg.order, |part| &part.functions)
+    }
+
+    /// The functions in which sources are to meet sinks.
+    pub fn reporters<'a>(&'a self, pdg: &'a Pdg) -> &'a [FunctionId] {
+        self.part.as_ref().map_or(&pdg.order, |part| &part.reporters)
     }
 
     /// Terms and guards.

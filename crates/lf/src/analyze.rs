@@ -37,15 +37,20 @@ pub fn run(inputs: &Inputs, options: AnalysisOptions) -> Result<Status> {
 
 /// Analyzes the program, on a thread of the pool.
 pub fn examine(loaded: &Loaded, settings: &Settings) -> Result<Report> {
+    let sources = Sources::new(&settings.working_folder, &loaded.program, loaded.capture.as_ref());
+    let changes = settings.since.as_ref().map(|revision| Changes::new(revision, &loaded.program, &sources));
+    let changes = changes.transpose().context("--since")?;
+    let changed = changes.as_ref().filter(|_| settings.pipeline.can_follow_change()).and_then(Changes::code);
     let progress = Progress::new();
     let update = |phase, done, total| progress.update(phase, done, total);
-    let mut results = pipeline::analyze(&loaded.program, &settings.models, &settings.pipeline, &update);
+    let mut results =
+        pipeline::analyze(&loaded.program, &settings.models, &settings.pipeline, changed.as_ref(), &update);
     drop(progress);
     results.stats.seconds.read = loaded.seconds_reading;
     for (_, time) in results.stats.counts.iter_mut().filter(|(name, _)| *name == pipeline::CRITICAL_PATH) {
         *time += loaded.slowest_unit.as_micros() as u64;
     }
-    report(results, loaded, settings)
+    Ok(report(results, loaded, settings, &sources, changes, changed.is_some()))
 }
 
 fn warn_of_unmatched_models(program: &ir::Program, settings: &Settings) {
@@ -62,8 +67,15 @@ fn warn_of_unmatched_models(program: &ir::Program, settings: &Settings) {
     }
 }
 
-fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Result<Report> {
-    let sources = Sources::new(&settings.working_folder, &loaded.program, loaded.capture.as_ref());
+/// `is_partial`: only what the changes can affect was analyzed.
+fn report(
+    mut results: Results,
+    loaded: &Loaded,
+    settings: &Settings,
+    sources: &Sources,
+    changes: Option<Changes>,
+    is_partial: bool,
+) -> Report {
     let selection = Selection {
         min_confidence: settings.min_confidence,
         baseline: settings.baseline.as_ref(),
@@ -85,17 +97,9 @@ fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Result<
             results.notices.push("--only matches no source with analyzed code".to_owned());
         }
     }
-    let changes = settings.since.as_ref().map(|revision| Changes::new(revision, &loaded.program, &sources));
-    let changes = changes.transpose().context("--since")?;
+    scope.is_partial = is_partial;
     results.notices.extend(changes.as_ref().and_then(Changes::notice));
     let is_changed = changes.map(|changes| move |place: &Place| changes.contains(place));
     scope.is_changed = is_changed.as_ref().map(|is_changed| is_changed as _);
-    Ok(Report::ranked(
-        results,
-        rules,
-        loaded.left_out.clone(),
-        &|path| sources.open(path),
-        &selection,
-        &scope,
-    ))
+    Report::ranked(results, rules, loaded.left_out.clone(), &|path| sources.open(path), &selection, &scope)
 }

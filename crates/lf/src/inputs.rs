@@ -161,7 +161,11 @@ fn log_capture(capture: &Capture, is_from_build: bool) -> Vec<String> {
 fn read(paths: &[PathBuf], capture: Option<&Capture>, jobs: usize) -> llvm_reader::Outcome {
     let progress = Progress::new();
     let options = llvm_reader::Options { jobs, ..Default::default() };
-    let mut outcome = llvm_reader::read(paths, &options, |now| progress.update("read", now.done, now.total));
+    let update = |now: llvm_reader::Progress| progress.update("read", now.done, now.total);
+    let mut outcome = match capture.and_then(Capture::cache_folder) {
+        Some(folder) => llvm_reader::read_cached(&folder, paths, &options, update),
+        None => llvm_reader::read(paths, &options, update),
+    };
     let units = outcome.units.iter_mut().map(|read| (read.input, &mut read.unit.name));
     for (input, name) in units.chain(outcome.errors.iter_mut().map(|error| (error.input, &mut error.file))) {
         if let Some(unit) = capture.and_then(|capture| capture.units.get(input)) {

@@ -1,13 +1,18 @@
 //! The analysis, from a program to its findings.
 
+mod incremental;
+mod tally;
+
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use checks::{Check, Definition, Watch};
-use findings::{Incomplete, Stats};
-use pdg::{FunctionId, Pdg};
+use findings::Stats;
+use pdg::Pdg;
 use rayon::prelude::*;
 use report::Results;
+
+use crate::since::ChangedCode;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Engine {
@@ -49,10 +54,12 @@ pub fn build_graph<'p>(
     pdg
 }
 
+/// With `changed`, the findings are all that pass through those functions, and maybe some others.
 pub fn analyze(
     program: &ir::Program,
     models: &models::Models,
     options: &Options,
+    changed: Option<&ChangedCode>,
     progress: Progress,
 ) -> Results {
     let watch = |check: &&Check| Definition::of(check).watch.name;
@@ -61,11 +68,15 @@ pub fn analyze(
     let mut results = Results::new(Vec::new(), Vec::new(), Stats::default(), Vec::new());
     let mut groups = checks.chunk_by(|one, other| watch(one) == watch(other)).peekable();
     while let Some(checks) = groups.next() {
-        let build = || build_graph(program, models, checks, &options.graph, progress);
-        let pdg = timed(&mut results.stats.seconds.pdg, build);
+        if let Some(changed) = changed {
+            incremental::search(program, models, checks, options, changed, &mut results);
+            continue;
+        }
+        let start = Instant::now();
+        let pdg = build_graph(program, models, checks, &options.graph, progress);
+        results.stats.seconds.pdg += start.elapsed().as_secs_f64();
         search(&pdg, checks, options, &mut results, progress);
         if groups.peek().is_none() {
-            results.notices.clone_from(&pdg.notices);
             // Freeing millions of vertices would only delay the report, and the process ends after it.
             std::mem::forget(pdg);
         }
@@ -75,7 +86,26 @@ pub fn analyze(
     results
 }
 
-/// Adds what the checks find in their graph.
+impl Options {
+    /// The other ways to prune and to search are there to compare whole runs with.
+    pub fn can_follow_change(&self) -> bool {
+        self.engine == Engine::BottomUp && self.pruning == contrib::Pruning::Cfl
+    }
+
+    fn form_of(&self, check: &'static Check) -> Definition<'static> {
+        if self.are_named { Definition::of(check) } else { Definition::of(check).unasked() }
+    }
+}
+
+/// What one check gives.
+struct Searched {
+    found: summaries::Found,
+    necessary_vertices: usize,
+    /// The time to find V^N.
+    identification: Duration,
+}
+
+/// Adds what the checks find in their graph. They run side by side, so none waits for another's serial part.
 fn search(
     pdg: &Pdg,
     checks: &[&'static Check],
@@ -83,92 +113,22 @@ fn search(
     results: &mut Results,
     progress: Progress,
 ) {
-    let stats = &mut results.stats;
     let pruning = if options.engine == Engine::TopDown { contrib::Pruning::None } else { options.pruning };
-    let start = Instant::now();
-    let form = |check: &&'static Check| {
-        if options.are_named { Definition::of(check) } else { Definition::of(check).unasked() }
-    };
-    let identify = |check| contrib::identify_flow(pdg, &form(check).flow(), pruning);
-    let necessary: Vec<contrib::Necessary> =
-        timed(&mut stats.seconds.contrib, || checks.par_iter().map(identify).collect());
-    let serial = pdg.serial_time + start.elapsed();
-
     let (done, total) = (AtomicUsize::new(0), pdg.order.len() * checks.len());
     let advance = || progress("summarising", done.fetch_add(1, Ordering::Relaxed) + 1, total);
-    let run = |(check, necessary): (&&'static Check, &contrib::Necessary)| match options.engine {
-        Engine::BottomUp => {
-            summaries::Engine::summarise_as(pdg, form(check), necessary, options.solver, &advance).search()
-        }
-        Engine::TopDown => summaries::search_top_down(pdg, check),
+    let run = |check: &&'static Check| {
+        let (form, start) = (options.form_of(check), Instant::now());
+        let necessary = contrib::identify_flow(pdg, &form.flow(), pruning);
+        let identification = start.elapsed();
+        let found = match options.engine {
+            Engine::BottomUp => {
+                summaries::Engine::summarise_as(pdg, form, &necessary, options.solver, &advance).search()
+            }
+            Engine::TopDown => summaries::search_top_down(pdg, check),
+        };
+        Searched { found, necessary_vertices: necessary.count(), identification }
     };
-    let found: Vec<summaries::Found> =
-        timed(&mut stats.seconds.summaries, || checks.iter().zip(&necessary).map(run).collect());
-
-    let mut counts = summaries::Counts::default();
-    let mut incomplete = pdg.incomplete.clone();
-    let mut critical_path = pdg.critical_path;
-    for found in found {
-        results.findings.extend(found.findings);
-        incomplete.extend(found.incomplete);
-        counts += found.counts;
-        critical_path += found.critical_path;
-    }
-    let name = |(function, reason): (FunctionId, String)| Incomplete {
-        function: pdg.functions[function].name.to_owned(),
-        reason,
-    };
-    results.incomplete.extend(incomplete.into_iter().map(name));
-    count(stats, pdg, checks, &counts);
-    stats.necessary_vertices += necessary.iter().map(|necessary| necessary.count() as u64).max().unwrap_or(0);
-    let times = [("serial_microseconds", serial), (CRITICAL_PATH, critical_path)];
-    add_counts(stats, times.map(|(name, time)| (name, time.as_micros() as u64)));
-}
-
-fn timed<T>(seconds: &mut f64, phase: impl FnOnce() -> T) -> T {
     let start = Instant::now();
-    let result = phase();
-    *seconds += start.elapsed().as_secs_f64();
-    result
-}
-
-fn add_counts(stats: &mut Stats, counts: impl IntoIterator<Item = (&'static str, u64)>) {
-    for (name, count) in counts {
-        match stats.counts.iter_mut().find(|(own, _)| *own == name) {
-            Some((_, sum)) => *sum += count,
-            None => stats.counts.push((name, count)),
-        }
-    }
-}
-
-fn count(stats: &mut Stats, pdg: &Pdg, checks: &[&Check], counts: &summaries::Counts) {
-    let sum = |of: &(dyn Fn(&pdg::Graph) -> usize + Sync)| {
-        pdg.order.par_iter().map(|function| of(pdg.graph(*function)) as u64).sum::<u64>()
-    };
-    let flows: Vec<pdg::Flow> = checks.iter().map(|check| Definition::of(check).flow()).collect();
-    stats.functions = pdg.order.len() as u64;
-    stats.vertices += sum(&pdg::Graph::vertex_count);
-    stats.edges += sum(&pdg::Graph::edge_count);
-    stats.sources += sum(&|graph| {
-        graph.marks.values().filter(|mark| flows.iter().any(|flow| flow.is_source(mark))).count()
-    });
-    stats.sinks +=
-        sum(&|graph| graph.uses.values().filter(|used| flows.iter().any(|flow| flow.is_sink(used))).count());
-    stats.summaries += counts.stored();
-    stats.z3_queries += counts.solver.z3_queries;
-    let own = [
-        ("transfer_summaries", counts.transfer),
-        ("input_summaries", counts.input),
-        ("output_summaries", counts.output),
-        ("latent_summaries", counts.latent),
-        ("unsatisfiable_summaries", counts.unsatisfiable),
-        ("capped_summaries", counts.capped),
-        ("paths_tried", counts.paths_tried),
-        ("solver_queries", counts.solver.queries),
-        ("solver_constant", counts.solver.constant),
-        ("solver_propagated", counts.solver.propagated),
-        ("solver_searched", counts.solver.searched),
-        ("solver_bit_blasted", counts.solver.bit_blasted),
-    ];
-    add_counts(stats, own.into_iter().chain(pdg.counts.iter().copied()).chain(pdg.limits.reached()));
+    let searched = checks.par_iter().with_max_len(1).map(run).collect();
+    tally::add(results, pdg, &pdg.order, checks, searched, start.elapsed());
 }

@@ -4,6 +4,7 @@
 //! LLVM crashes on some damaged files. A worker parses a module (`llvm`), brings it into SSA form (`prepare`),
 //! copies it (`lower`) and sends the copy back.
 
+mod cache;
 mod input;
 mod instrumented;
 mod llvm;
@@ -63,11 +64,34 @@ pub struct Outcome {
 /// Reads files and folders in worker processes, which are this executable run again: its `main` must start with
 /// [`run_worker_if_asked`]. `progress` is called on the caller's thread.
 pub fn read(paths: &[impl AsRef<Path>], options: &Options, progress: impl FnMut(Progress)) -> Outcome {
+    read_through(None, paths, options, progress)
+}
+
+/// Like [`read`], but takes from `folder` what an earlier run has read, and leaves there the units of this one.
+pub fn read_cached(
+    folder: &Path,
+    paths: &[impl AsRef<Path>],
+    options: &Options,
+    progress: impl FnMut(Progress),
+) -> Outcome {
+    let cache = cache::Cache::open(folder).inspect_err(|cause| tracing::debug!(%cause, "no cache"));
+    read_through(cache.ok(), paths, options, progress)
+}
+
+fn read_through(
+    cache: Option<cache::Cache>,
+    paths: &[impl AsRef<Path>],
+    options: &Options,
+    progress: impl FnMut(Progress),
+) -> Outcome {
     let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
     let Plan { pieces, mut errors, mut warnings } = input::plan(&paths, &options.limits);
-    let (results, slowest) = workers::read_all(&pieces, options, progress);
+    let (results, slowest) = workers::read_all(&pieces, cache.as_ref(), options, progress);
+    if let Some(damaged @ 1..) = cache.map(|cache| cache.keep_only(&pieces)) {
+        tracing::info!("rebuilt {damaged} of the store's cached units, which were damaged");
+    }
     let mut units = Vec::with_capacity(pieces.len());
-    for (Piece { source, input, also_in }, result) in pieces.into_iter().zip(results) {
+    for (Piece { source, input, also_in, .. }, result) in pieces.into_iter().zip(results) {
         match result {
             Ok(Lowered { unit, invalid_functions }) => {
                 warnings.extend(invalid_functions.into_iter().map(|(function, reason)| {

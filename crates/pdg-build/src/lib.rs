@@ -1,7 +1,7 @@
 //! Builds the program dependence graph: runs the `executor` with the observers of the properties in `checks`.
 
 use checks::Watch;
-pub use executor::{EntryPoints, Settings};
+pub use executor::{EntryPoints, OnDemand, Settings};
 use models::Models;
 use pdg::Pdg;
 

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod constants;
+mod demand;
 mod flow;
 mod graph;
 mod idioms;
@@ -17,6 +18,7 @@ mod term;
 mod verify;
 
 pub use arithmetic::{apply, holds, mask, signed};
+pub use demand::{Sites, Supplier};
 pub use flow::{Cargo, Carriers, Edge, Ends, Flow, Successors};
 pub use graph::*;
 pub use limits::{Effort, Limit, Limits};

@@ -5,7 +5,7 @@ use std::time::Duration;
 use cranelift_entity::PrimaryMap;
 use ir::{Location, Unit, ValueId};
 
-use crate::{At, FunctionId, GlobalId, Graph, Limits, Point, SiteId};
+use crate::{At, FunctionId, GlobalId, Graph, Limits, Point, SiteId, Supplier};
 
 #[derive(Debug)]
 pub struct Pdg<'p> {
@@ -24,6 +24,8 @@ pub struct Pdg<'p> {
     /// Of building it: the time before the functions can start, and their longest chain.
     pub serial_time: Duration,
     pub critical_path: Duration,
+    /// If set, it has the graphs and their callers; `functions` has none, and `order` is empty.
+    pub supplier: Option<&'p dyn Supplier>,
 }
 
 #[derive(Debug)]
@@ -84,8 +86,9 @@ impl Callers {
 
 impl<'p> Pdg<'p> {
     /// The graph of a function that is in [`Pdg::order`].
+    #[inline]
     pub fn graph(&self, function: FunctionId) -> &Graph {
-        self.functions[function].graph.as_deref().expect("only functions with a graph are ordered or called")
+        self.graph_if_any(function).expect("only functions with a graph are ordered or called")
     }
 
     /// The function whose code lies at a point of `function`'s graph.

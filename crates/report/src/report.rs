@@ -57,6 +57,7 @@ pub struct Report {
     pub(crate) unused_ignores: Vec<UnusedIgnore>,
     pub(crate) stats: Stats,
     pub(crate) files: Files,
+    pub(crate) is_partial: bool,
 }
 
 /// A finding whose paths are those to show.
@@ -140,7 +141,19 @@ impl Report {
         let selected = selector.select(&mut entries);
         notices.extend(selected.notice);
         let (hidden, fixed, unused_ignores) = (selected.hidden, selected.fixed, selected.unused_ignores);
-        Self { rules, entries, hidden, incomplete, errors, notices, fixed, unused_ignores, stats, files }
+        Self {
+            rules,
+            entries,
+            hidden,
+            incomplete,
+            errors,
+            notices,
+            fixed,
+            unused_ignores,
+            stats,
+            files,
+            is_partial: scope.is_partial,
+        }
     }
 
     /// Whether any finding is shown.

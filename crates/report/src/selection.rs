@@ -33,6 +33,8 @@ pub struct Scope<'a> {
     pub is_wanted: Option<&'a dyn Fn(&str) -> bool>,
     /// Shows only findings that pass a place that it accepts. The place has a line and a [`SourceFile::path`].
     pub is_changed: Option<&'a dyn Fn(&Place) -> bool>,
+    /// Findings in unchanged code were not all sought, so nothing follows from a missing one.
+    pub is_partial: bool,
 }
 
 /// How many findings each filter removed. A finding counts once.
@@ -72,6 +74,13 @@ pub(crate) struct Selector<'a> {
 impl Selector<'_> {
     pub fn select(&self, entries: &mut Vec<Entry>) -> Selected {
         let mut selected = Selected::default();
+        if let Some(is_changed) = self.scope.is_changed.filter(|_| self.scope.is_partial) {
+            // The other findings are a chance sample. One may yet be what an entry of the baseline stands for.
+            let scopes: HashSet<u64> = (entries.iter().filter(|entry| self.passes(entry, is_changed)))
+                .map(|entry| entry.fingerprint.scope)
+                .collect();
+            entries.retain(|entry| scopes.contains(&entry.fingerprint.scope));
+        }
         let hidden = &mut selected.hidden;
         let mut suppressions = Suppressions::new(entries, self.files);
         let hide = |entry: &mut Entry| {
@@ -91,7 +100,9 @@ impl Selector<'_> {
             true
         };
         let mut removed: Vec<_> = entries.extract_if(.., hide).collect();
-        selected.unused_ignores = self.unused_ignores(&suppressions);
+        if !self.scope.is_partial {
+            selected.unused_ignores = self.unused_ignores(&suppressions);
+        }
 
         if let Some(baseline) = self.selection.baseline {
             let mut matching = Matching::new(baseline);
@@ -105,7 +116,9 @@ impl Selector<'_> {
             });
             // A finding that another filter hides is not fixed.
             matching.remove_known(&mut removed);
-            selected.fixed = self.fixed(matching);
+            if !self.scope.is_partial {
+                selected.fixed = self.fixed(matching);
+            }
         }
 
         // After the baseline, or an entry whose finding lies outside these would excuse a new copy inside.

@@ -24,7 +24,10 @@ impl Report {
         let levels = [Confidence::High, Confidence::Medium, Confidence::Low];
         let shown = nonzero(levels.map(|level| (at_level(level), confidence_name(level))));
         let noun = if self.hidden.baseline > 0 { "new finding" } else { "finding" };
-        let functions = counted(self.stats.functions as usize, "function");
+        let mut functions = counted(self.stats.functions as usize, "function");
+        if self.is_partial {
+            functions += " around the change";
+        }
         let places = by_place(&self.entries).len();
         let mut parts = vec![match self.entries.len() {
             0 => format!("No {noun}s in {functions}"),

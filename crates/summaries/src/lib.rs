@@ -101,7 +101,7 @@ impl<'a> Engine<'a> {
             paths: Mutex::default(),
         };
         let callees = |function| pdg.graph(function).sites.values().map(|site| site.callee);
-        let chain = pdg::bottom_up(&pdg.order, callees, &|function| {
+        let chain = pdg::bottom_up(necessary.functions(pdg), callees, &|function| {
             if necessary.has_path_in(function) {
                 engine.run(function, |worker| {
                     engine.summaries[function.index()].get_or_init(|| worker.collect(function));
@@ -118,7 +118,8 @@ impl<'a> Engine<'a> {
         let has_latent = |function: &&FunctionId| {
             self.summaries_of(**function).origins.iter().any(|it| !it.tails.is_empty())
         };
-        let functions: Vec<FunctionId> = self.pdg.order.iter().filter(has_latent).copied().collect();
+        let functions: Vec<FunctionId> =
+            self.necessary.reporters(self.pdg).iter().filter(has_latent).copied().collect();
         let search = |function: FunctionId| {
             let start = Instant::now();
             self.run(function, |worker| worker.search(function));

@@ -1,9 +1,7 @@
 //! Instantiates terms and guards of the graph, each in its calling context, as terms of one query.
 
 use cranelift_entity::EntityRef;
-use pdg::{
-    Callers, Cause, Graph, GuardId, InputId, Limit, Node, Port, Relation, SiteId, Term, Terms, Traits,
-};
+use pdg::{Cause, Graph, GuardId, InputId, Limit, Node, Port, Relation, SiteId, Term, Terms, Traits};
 use rustc_hash::FxHashMap;
 
 use crate::Engine;
@@ -180,7 +178,7 @@ impl<'q, 'e> Query<'q, 'e> {
                 .body
                 .is_some_and(|body| body.code.values[ir::ValueId::from_u32(position)].ty != ir::Type::Pointer)
         };
-        let is_free = (matches!(function.callers, Callers::Root)
+        let is_free = (self.engine.pdg.is_root(own.function)
             || function.is_entry_point && self.contexts.is_entered)
             && matches!(self.graph(context).inputs[input].port, Port::Parameter(position) if is_integer(position));
         self.placeholder(Placeholder::Input(input), if is_free { Cause::Choice } else { Cause::Memory }, bits)

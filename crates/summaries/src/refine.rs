@@ -1,6 +1,6 @@
 //! What a witness calls for before it is believed: callees to expand, and facts about unknown pointers.
 
-use pdg::{Callers, Cause, FrameId, GuardId, Limit, Node, Port, Term, Terms, UseId};
+use pdg::{Cause, FrameId, GuardId, Limit, Node, Port, Term, Terms, UseId};
 use rustc_hash::FxHashSet;
 use solver::{Answer, Witness};
 
@@ -269,10 +269,10 @@ impl Query<'_, '_> {
 
     /// Whether the variable is an input that a caller may yet give a value.
     pub fn is_open_input(&self, variable: Term, is_settled: bool) -> bool {
-        let outermost = &self.engine.pdg.functions[self.contexts.all[self.contexts.outermost].function];
+        let (pdg, outermost) = (self.engine.pdg, self.contexts.all[self.contexts.outermost].function);
         !is_settled
             && !self.contexts.is_entered
-            && (matches!(outermost.callers, Callers::Known(_)) || outermost.is_entry_point)
             && matches!(self.scratch.placeholders.get(&variable), Some(Placeholder::Input(_)))
+            && (pdg.functions[outermost].is_entry_point || pdg.has_known_callers(outermost))
     }
 }

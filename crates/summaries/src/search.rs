@@ -2,7 +2,7 @@
 //! through the callers until it no longer depends on inputs or reaches a root.
 
 use findings::{Confidence, Ranked};
-use pdg::{At, Callers, FunctionId, Limit, OutputId, Point};
+use pdg::{At, FunctionId, Limit, OutputId, Point};
 use rustc_hash::FxHashMap;
 
 use crate::Worker;
@@ -196,8 +196,9 @@ impl<'e> Worker<'e, '_> {
     ) -> Option<Ranked> {
         let pdg = self.engine.pdg;
         let verdict = self.decide(&mut path, Look::Thorough)?;
-        let outermost = &pdg.functions[path.contexts.all[path.contexts.outermost].function];
-        if !matches!(outermost.callers, Callers::Known(_)) && !outermost.is_entry_point {
+        let outermost = path.contexts.all[path.contexts.outermost].function;
+        let is_entry_point = pdg.functions[outermost].is_entry_point;
+        if !is_entry_point && !pdg.has_known_callers(outermost) {
             return decided.or_else(|| self.story(&mut path, &verdict, Look::Thorough).finding());
         }
         let starts_at_test = self.starts_at_test(&path);
@@ -217,15 +218,15 @@ impl<'e> Worker<'e, '_> {
             *callers_left = (*callers_left).min(pdg.limits[Limit::CallersPerDecidedPath]);
         }
         let mut found: Option<Ranked> = None;
-        if outermost.is_entry_point {
+        if is_entry_point {
             let mut entered = path.clone();
             entered.contexts.is_entered = true;
             found = decided.clone().or_else(|| self.settle(entered));
         }
-        for &(caller, site) in outermost.callers.sites() {
-            if level(&found) >= Some(best.min(Confidence::Medium)) {
-                break;
-            }
+        let mut sites = pdg.sites_of(outermost);
+        while level(&found) < Some(best.min(Confidence::Medium))
+            && let Some((caller, site)) = sites.next()
+        {
             let limit = if decided.is_some() { Limit::CallersPerDecidedPath } else { Limit::CallersPerPath };
             if !pdg.limits.counts(limit, *callers_left > 0) || !self.has_budget() {
                 return found.or(decided).or_else(|| self.settle(path));

@@ -28,6 +28,7 @@ struct Facts {
     /// How many functions its cycle of direct calls has; 0 if it is in none.
     cycle: u32,
     address_taken: bool,
+    may_close_cycle: bool,
     is_root: bool,
     is_entry_point: bool,
     callers: Vec<FunctionId>,
@@ -217,6 +218,15 @@ impl CallGraph {
                 }
             }
         }
+        for component in self.components.iter().filter(|component| component.len() > 1) {
+            for &member in component {
+                if let Entity::Function(function) = member {
+                    let is_late = |caller: &FunctionId| !self.precedes(function, *caller);
+                    self.facts[function].may_close_cycle =
+                        self.is_address_taken(function) || self.callers(function).iter().any(is_late);
+                }
+            }
+        }
         for &function in &self.order {
             let facts = &mut self.facts[function];
             facts.is_root = facts.callers.is_empty() && !facts.address_taken
@@ -280,6 +290,29 @@ impl CallGraph {
 
     pub fn earlier_callees(&self, function: FunctionId) -> impl Iterator<Item = FunctionId> + '_ {
         self.callees(function).filter(move |callee| self.precedes(*callee, function))
+    }
+
+    /// For each function and global, by [`CallGraph::index`], those that link to it.
+    pub fn linkers(&self) -> Vec<Vec<(Entity, Link)>> {
+        let mut linkers = vec![Vec::new(); self.links.len()];
+        for &from in self.components.iter().flatten() {
+            self.links(from).iter().for_each(|&(to, link)| linkers[self.index(to)].push((from, link)));
+        }
+        linkers
+    }
+
+    /// Those that name it in a call, or call through a pointer that is known to get it; sorted.
+    pub fn callers(&self, function: FunctionId) -> &[FunctionId] {
+        &self.facts[function].callers
+    }
+
+    pub fn is_called_by(&self, function: FunctionId, caller: FunctionId) -> bool {
+        self.callers(function).binary_search(&caller).is_ok()
+    }
+
+    /// Whether a function that comes before it in the order can come to call it.
+    pub fn may_close_cycle(&self, function: FunctionId) -> bool {
+        self.facts[function].may_close_cycle
     }
 
     pub fn caller_count(&self, function: FunctionId) -> usize {

@@ -16,6 +16,7 @@ mod releases;
 mod symbols;
 mod unreleased;
 
+pub use call_graph::Link;
 pub use custody::{Outlet, Product};
 pub use effects::NewResult;
 pub use releases::{Releases, StatusTest};

@@ -1,5 +1,6 @@
 //! `--since`: which functions have changed since a git revision.
 
+mod code;
 mod git;
 
 use std::cell::RefCell;
@@ -11,6 +12,7 @@ use anyhow::{Result, ensure};
 use findings::Place;
 use report::Contents;
 
+pub use code::ChangedCode;
 use git::Change;
 pub use git::Revision;
 
@@ -21,7 +23,7 @@ pub struct Changes<'a> {
     program: &'a ir::Program,
     sources: &'a Sources<'a>,
     files: HashMap<PathBuf, Change>,
-    /// By the path that is shown. Only the files that findings pass are compared.
+    /// By the path that is shown. A file is compared when it is first asked about.
     compared: RefCell<HashMap<String, Comparison>>,
 }
 
@@ -33,6 +35,19 @@ enum Comparison {
         edits: Vec<Range<u32>>,
         functions: Vec<Range<u32>>,
     },
+}
+
+impl Comparison {
+    fn contains(&self, line: u32) -> bool {
+        match self {
+            Comparison::Same => false,
+            Comparison::New => true,
+            Comparison::Edited { edits, functions } => {
+                let around = extent_around(line, functions);
+                edits.iter().any(|edit| edit.start < around.end && around.start < edit.end)
+            }
+        }
+    }
 }
 
 impl<'a> Changes<'a> {
@@ -79,15 +94,16 @@ impl<'a> Changes<'a> {
 
     /// Whether the function around a place has changed.
     pub fn contains(&self, place: &Place) -> bool {
+        self.contains_line(&place.file, place.line)
+    }
+
+    fn contains_line(&self, shown: &str, line: u32) -> bool {
+        self.with_comparison(shown, |comparison| comparison.contains(line))
+    }
+
+    fn with_comparison<T>(&self, shown: &str, ask: impl FnOnce(&Comparison) -> T) -> T {
         let mut compared = self.compared.borrow_mut();
-        match compared.entry(place.file.clone()).or_insert_with(|| self.compare(&place.file)) {
-            Comparison::Same => false,
-            Comparison::New => true,
-            Comparison::Edited { edits, functions } => {
-                let around = extent_around(place.line, functions);
-                edits.iter().any(|edit| edit.start < around.end && around.start < edit.end)
-            }
-        }
+        ask(compared.entry(shown.to_owned()).or_insert_with(|| self.compare(shown)))
     }
 
     fn path_in_tree(&self, shown: &str) -> Option<PathBuf> {

@@ -69,6 +69,7 @@ pub struct Piece {
     pub source: Source,
     pub input: usize,
     pub also_in: Vec<usize>,
+    pub hash: u128,
 }
 
 #[derive(Default)]
@@ -292,7 +293,8 @@ impl Finder<'_> {
         let mut hasher = Xxh3Default::new();
         ranges.iter().for_each(|range| hasher.update(&span.bytes[range.clone()]));
         let (pieces, input) = (&mut self.plan.pieces, self.input);
-        let index = *self.by_content.entry(hasher.digest128()).or_insert(pieces.len());
+        let hash = hasher.digest128();
+        let index = *self.by_content.entry(hash).or_insert(pieces.len());
         match pieces.get_mut(index) {
             Some(first) if *first.also_in.last().unwrap_or(&first.input) == input => {}
             Some(first) => first.also_in.push(input),
@@ -303,7 +305,7 @@ impl Finder<'_> {
                     .collect();
                 let source =
                     Source { name, format, file: span.file.as_os_str().as_bytes().to_owned(), ranges };
-                pieces.push(Piece { source, input, also_in: Vec::new() });
+                pieces.push(Piece { source, input, also_in: Vec::new(), hash });
             }
         }
         Ok(())

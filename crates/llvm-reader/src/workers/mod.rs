@@ -15,6 +15,7 @@ use process::Process;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::cache::Cache;
 use crate::input::{Piece, Source};
 use crate::lower::Lowered;
 use crate::{Cause, Options, Progress};
@@ -34,6 +35,7 @@ type Reply = Result<Lowered, Cause>;
 /// The second result is the time of the slowest piece.
 pub fn read_all(
     pieces: &[Piece],
+    cache: Option<&Cache>,
     options: &Options,
     mut progress: impl FnMut(Progress),
 ) -> (Vec<Reply>, Duration) {
@@ -49,10 +51,16 @@ pub fn read_all(
             scope.spawn(move || {
                 let mut worker = None;
                 while let Some(&index) = queue.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    let source = pieces[index].source.clone();
-                    let request = Request { allowance: options.limits.allowance(source.size()), source };
-                    let start = Instant::now();
-                    if sender.send((index, read_one(&mut worker, &request), start.elapsed())).is_err() {
+                    let (piece, start) = (&pieces[index], Instant::now());
+                    let read = || {
+                        let allowance = options.limits.allowance(piece.source.size());
+                        let reply =
+                            read_one(&mut worker, &Request { allowance, source: piece.source.clone() });
+                        reply
+                            .inspect(|lowered| cache.into_iter().for_each(|cache| cache.save(piece, lowered)))
+                    };
+                    let reply = cache.and_then(|cache| cache.load(piece)).map_or_else(read, Ok);
+                    if sender.send((index, reply.map(without_spare_room), start.elapsed())).is_err() {
                         break;
                     }
                 }
@@ -78,6 +86,19 @@ fn read_one(kept: &mut Option<Process>, request: &Request) -> Reply {
     };
     *kept = Some(process);
     Ok(lowered)
+}
+
+/// Deserializing sizes short lists exactly, and lets long ones grow by doubling.
+fn without_spare_room(mut lowered: Lowered) -> Lowered {
+    let unit = &mut lowered.unit;
+    unit.symbols.shrink_to_fit();
+    unit.functions.shrink_to_fit();
+    unit.variables.shrink_to_fit();
+    for function in &mut unit.functions {
+        function.values.shrink_to_fit();
+        function.blocks.shrink_to_fit();
+    }
+    lowered
 }
 
 /// A message is its length, then its bytes.

@@ -37,7 +37,7 @@ impl Process {
     /// Any failure ends the worker.
     pub fn ask(mut self, request: &Request) -> Result<(Self, Lowered), Cause> {
         match send(&mut self.requests, request).and_then(|()| receive::<Reply>(&mut self.replies)) {
-            Ok(reply) => reply.map(|lowered| (self, without_spare_room(lowered))),
+            Ok(reply) => reply.map(|lowered| (self, lowered)),
             Err(error)
                 if matches!(error.kind(), io::ErrorKind::UnexpectedEof | io::ErrorKind::BrokenPipe) =>
             {
@@ -75,17 +75,4 @@ impl Drop for Process {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
-}
-
-/// Deserializing sizes short lists exactly, and lets long ones grow by doubling.
-fn without_spare_room(mut lowered: Lowered) -> Lowered {
-    let unit = &mut lowered.unit;
-    unit.symbols.shrink_to_fit();
-    unit.functions.shrink_to_fit();
-    unit.variables.shrink_to_fit();
-    for function in &mut unit.functions {
-        function.values.shrink_to_fit();
-        function.blocks.shrink_to_fit();
-    }
-    lowered
 }

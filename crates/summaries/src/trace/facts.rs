@@ -1,7 +1,7 @@
 //! What a path shows, for the ranking rules to ask.
 
 use checks::{Evidence, Facts, Precedent, Ruling};
-use pdg::{At, Callers, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Point, Port, Term, Traits};
+use pdg::{At, FrameId, FunctionId, Guard, GuardKind, MarkKind, Node, Point, Port, Term, Traits};
 
 use super::{Moment, Story};
 use crate::context::ContextId;
@@ -60,7 +60,7 @@ impl<'e> Story<'_, 'e> {
             reliance.needs_failed_allocation && self.source.1.kind != MarkKind::Returned;
         facts.may_be_released = self.may_be_released();
         facts.comes_from_maker =
-            self.giver().is_some_and(|callee| self.query.engine.pdg.functions[callee].makes_result);
+            self.giver().is_some_and(|callee| self.query.engine.pdg.makes_result(callee));
         (facts.tests_result, facts.tests_outside_argument) = self.tested_pointer();
         facts.is_passed_literal = self.source.1.kind == MarkKind::Null
             && is_own(source)
@@ -196,11 +196,11 @@ impl<'e> Story<'_, 'e> {
     fn tested_pointer(&self) -> (bool, bool) {
         let (context, mark) = self.source;
         let (graph, function) = (self.query.graph(context), self.query.contexts.all[context].function);
-        let function = &self.query.engine.pdg.functions[function];
+        let pdg = self.query.engine.pdg;
         match graph.terms.node(mark.term) {
             _ if mark.kind != MarkKind::Tested => (false, false),
             Node::Input(input) => {
-                let is_open = matches!(function.callers, Callers::Root) || function.is_entry_point;
+                let is_open = pdg.is_root(function) || pdg.functions[function].is_entry_point;
                 (false, is_open && matches!(graph.inputs[input].port, Port::Parameter(_)))
             }
             _ => {
