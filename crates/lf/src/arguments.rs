@@ -116,6 +116,41 @@ pub struct AnalysisOptions {
     #[arg(value_parser = OsStringValueParser::new().try_map(|value| Request::parse(&value)))]
     pub reports: Vec<Request>,
 
+    #[command(flatten)]
+    pub filters: Filters,
+
+    /// Show only findings placed in the files or folders that match; may be repeated
+    #[arg(long, value_name = "GLOB")]
+    pub only: Vec<String>,
+
+    /// Show only findings whose trace passes through a function changed since this git revision
+    #[arg(long, value_name = "REV")]
+    pub since: Option<String>,
+
+    #[command(flatten)]
+    pub run: RunOptions,
+
+    /// Print the time of each phase and the counts, on standard error
+    #[arg(long)]
+    pub stats: bool,
+
+    /// How to find the vertices that can matter; findings are the same in every mode
+    #[arg(long, value_name = "MODE", value_parser = PRUNINGS.parser(), help_heading = "Method")]
+    pub prune: Option<contrib::Pruning>,
+
+    /// How paths are found; top-down ignores path conditions [default: bottom-up]
+    #[arg(long, value_parser = ENGINES.parser(), help_heading = "Method")]
+    pub engine: Option<Engine>,
+
+    /// How conditions are decided; z3 skips the cheaper tiers [default: tiered]
+    #[arg(long, value_parser = SOLVERS.parser(), help_heading = "Method")]
+    pub solver: Option<solver::Mode>,
+}
+
+/// The flags that hide findings, which `lf why` takes too.
+#[derive(Args, Default)]
+#[command(about = None, long_about = None)]
+pub struct Filters {
     /// Hide findings of a lower confidence [default: medium]
     #[arg(long, value_name = "LEVEL", value_parser = CONFIDENCES.parser())]
     pub min_confidence: Option<Confidence>,
@@ -131,15 +166,12 @@ pub struct AnalysisOptions {
     /// Hide findings in the files or folders that match; may be repeated
     #[arg(long, value_name = "GLOB")]
     pub exclude: Vec<String>,
+}
 
-    /// Show only findings placed in the files or folders that match; may be repeated
-    #[arg(long, value_name = "GLOB")]
-    pub only: Vec<String>,
-
-    /// Show only findings whose trace passes through a function changed since this git revision
-    #[arg(long, value_name = "REV")]
-    pub since: Option<String>,
-
+/// The flags that say how the graph is built, which `lf why` and `lf pdg` take too.
+#[derive(Args, Default)]
+#[command(about = None, long_about = None)]
+pub struct RunOptions {
     /// Default options and models [default: lf.toml in the working folder or above]
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
@@ -160,22 +192,13 @@ pub struct AnalysisOptions {
     /// The number of threads [default: all cores]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub jobs: Option<u16>,
+}
 
-    /// Print the time of each phase and the counts, on standard error
-    #[arg(long)]
-    pub stats: bool,
-
-    /// How to find the vertices that can matter; findings are the same in every mode
-    #[arg(long, value_name = "MODE", value_parser = PRUNINGS.parser(), help_heading = "Method")]
-    pub prune: Option<contrib::Pruning>,
-
-    /// How paths are found; top-down ignores path conditions [default: bottom-up]
-    #[arg(long, value_parser = ENGINES.parser(), help_heading = "Method")]
-    pub engine: Option<Engine>,
-
-    /// How conditions are decided; z3 skips the cheaper tiers [default: tiered]
-    #[arg(long, value_parser = SOLVERS.parser(), help_heading = "Method")]
-    pub solver: Option<solver::Mode>,
+impl Filters {
+    /// For a command that shows no findings, and so need not read a baseline.
+    pub fn without_baseline() -> Self {
+        Self { no_baseline: true, ..Self::default() }
+    }
 }
 
 fn version() -> String {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::Args;
 
 use crate::Status;
-use crate::arguments::{AnalysisOptions, FileInputs};
+use crate::arguments::{AnalysisOptions, FileInputs, Filters, RunOptions};
 use crate::inputs::Inputs;
 use crate::output::Output;
 use crate::settings::Settings;
@@ -39,7 +39,8 @@ pub struct ModelsArguments {
 }
 
 pub fn run(ModelsArguments { inputs, all, output, config }: ModelsArguments) -> Result<Status> {
-    let settings = Settings::new(&AnalysisOptions { config, no_baseline: true, ..Default::default() })?;
+    let (run, filters) = (RunOptions { config, ..Default::default() }, Filters::without_baseline());
+    let settings = Settings::new(&AnalysisOptions { run, filters, ..Default::default() })?;
     let inputs = Inputs::Files(inputs);
     let output = Output::new(output.as_deref(), inputs.paths(), &settings)?;
     let loaded = inputs.load(&settings, true)?;

@@ -8,8 +8,8 @@ use checks::{Check, Definition};
 use clap::{Args, ValueEnum};
 use pdg_view::{Format, Marked, Reported, Request};
 
-use crate::arguments::{AnalysisOptions, FileInputs};
-use crate::choices::{self, ALLOCATIONS, EFFORTS, ENTRY_POINTS, PRUNINGS};
+use crate::arguments::{AnalysisOptions, FileInputs, Filters, RunOptions};
+use crate::choices::{self, PRUNINGS};
 use crate::inputs::{Inputs, Loaded};
 use crate::output::Output;
 use crate::settings::Settings;
@@ -55,25 +55,8 @@ pub struct PdgArguments {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
-    /// Models of library functions [default: lf.toml in the working folder or above]
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-
-    /// As for `lf analyze` [default: exported]
-    #[arg(long, value_name = "MODE", value_parser = ENTRY_POINTS.parser())]
-    entry_points: Option<pdg_build::EntryPoints>,
-
-    /// As for `lf analyze` [default: may-fail]
-    #[arg(long, value_name = "MODE", value_parser = ALLOCATIONS.parser())]
-    allocations: Option<models::Allocations>,
-
-    /// As for `lf analyze` [default: normal]
-    #[arg(long, value_name = "LEVEL", value_parser = EFFORTS.parser())]
-    effort: Option<pdg::Effort>,
-
-    /// The number of threads [default: all cores]
-    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
-    jobs: Option<u16>,
+    #[command(flatten)]
+    run: RunOptions,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -116,12 +99,8 @@ pub fn run(arguments: PdgArguments) -> Result<Status> {
     let mut settings = Settings::new(&AnalysisOptions {
         checks: check.iter().map(|check| check.rule.name.to_owned()).collect(),
         prune: arguments.prune,
-        config: arguments.config,
-        entry_points: arguments.entry_points,
-        allocations: arguments.allocations,
-        effort: arguments.effort,
-        jobs: arguments.jobs,
-        no_baseline: true,
+        run: arguments.run,
+        filters: Filters::without_baseline(),
         ..Default::default()
     })?;
     let inputs = Inputs::Files(inputs);

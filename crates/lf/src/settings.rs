@@ -41,7 +41,7 @@ impl Settings {
     /// Reads the configuration, the baseline and the revision, so that a fault in one shows before any long work.
     pub fn new(flags: &AnalysisOptions) -> Result<Self> {
         let working_folder = env::current_dir().context("cannot find the working folder")?;
-        let config_path = flags.config.clone().or_else(|| {
+        let config_path = flags.run.config.clone().or_else(|| {
             working_folder.ancestors().map(|folder| folder.join(CONFIG_NAME)).find(|path| path.is_file())
         });
         let ConfigFile { config: Config { options: file, models }, allocations, .. } =
@@ -52,18 +52,19 @@ impl Settings {
         };
 
         let mut exclusions = Patterns::default();
-        exclusions.add(&working_folder, &flags.exclude).context("--exclude")?;
+        exclusions.add(&working_folder, &flags.filters.exclude).context("--exclude")?;
         if let Some(path) = &config_path {
             exclusions.add(&config_folder, &file.exclude).with_context(|| path.display().to_string())?;
         }
         // No error, since scripts and configurations that hold such a pattern must go on working.
-        if let Some(fault) = Patterns::negation_among(&[&flags.exclude[..], &file.exclude].concat()) {
+        if let Some(fault) = Patterns::negation_among(&[&flags.filters.exclude[..], &file.exclude].concat()) {
             tracing::warn!("exclude: {fault}");
         }
         let only = (!flags.only.is_empty()).then(|| only(&working_folder, &flags.only).context("--only"));
         let since = flags.since.as_ref().map(|name| Revision::find(&working_folder, name).context("--since"));
-        let baseline = flags.baseline.clone().or_else(|| Some(config_folder.join(file.baseline.as_ref()?)));
-        let baseline_path = baseline.filter(|_| !flags.no_baseline);
+        let baseline =
+            flags.filters.baseline.clone().or_else(|| Some(config_folder.join(file.baseline.as_ref()?)));
+        let baseline_path = baseline.filter(|_| !flags.filters.no_baseline);
         let baseline = baseline_path.as_deref().map(read_baseline).transpose()?;
         let (checks, notice) = match Some(&flags.checks).filter(|it| !it.is_empty()).or(file.checks.as_ref())
         {
@@ -71,9 +72,9 @@ impl Settings {
             None => default_checks(baseline.as_ref()),
         };
         let mut graph = pdg_build::Settings::default();
-        graph.entry_points = flags.entry_points.unwrap_or_default();
-        graph.allocations_succeed = flags.allocations.or(allocations) == Some(Allocations::Succeed);
-        graph.effort = flags.effort.unwrap_or_default();
+        graph.entry_points = flags.run.entry_points.unwrap_or_default();
+        graph.allocations_succeed = flags.run.allocations.or(allocations) == Some(Allocations::Succeed);
+        graph.effort = flags.run.effort.unwrap_or_default();
         let cores = thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
             models: Models::with_user_rows(models),
@@ -85,12 +86,12 @@ impl Settings {
                 solver: flags.solver.unwrap_or_default(),
                 graph,
             },
-            jobs: flags.jobs.map(usize::from).or(file.jobs).unwrap_or(cores).min(JOBS_PER_CORE * cores),
+            jobs: flags.run.jobs.map(usize::from).or(file.jobs).unwrap_or(cores).min(JOBS_PER_CORE * cores),
             format: flags
                 .format
                 .or_else(|| FORMATS.get(file.format.as_ref()?))
                 .unwrap_or(ReportFormat::Full(Format::Text)),
-            min_confidence: (flags.min_confidence)
+            min_confidence: (flags.filters.min_confidence)
                 .or_else(|| CONFIDENCES.get(file.min_confidence.as_ref()?))
                 .unwrap_or(Confidence::Medium),
             baseline,

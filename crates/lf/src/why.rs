@@ -3,18 +3,16 @@
 mod answer;
 mod target;
 
-use std::path::PathBuf;
-
 use anyhow::Result;
 use checks::{Check, Definition, Watch};
 use clap::Args;
 use clap::builder::PossibleValuesParser;
-use findings::{Confidence, Place, Ranked};
+use findings::{Place, Ranked};
 use pdg::Pdg;
 use summaries::{Engine, Library, Line, Reason};
 
-use crate::arguments::{AnalysisOptions, FileInputs};
-use crate::choices::{self, ALLOCATIONS, CONFIDENCES, EFFORTS, ENTRY_POINTS};
+use crate::arguments::{AnalysisOptions, FileInputs, Filters, RunOptions};
+use crate::choices;
 use crate::inputs::{Inputs, Loaded};
 use crate::output::Output;
 use crate::settings::Settings;
@@ -40,41 +38,11 @@ pub struct WhyArguments {
     #[arg(value_parser = PossibleValuesParser::new(choices::check_names_or_all()))]
     checks: Vec<String>,
 
-    /// The lowest confidence that is shown [default: medium]
-    #[arg(long, value_name = "LEVEL", value_parser = CONFIDENCES.parser())]
-    min_confidence: Option<Confidence>,
+    #[command(flatten)]
+    filters: Filters,
 
-    /// An earlier JSON report, whose findings are hidden
-    #[arg(long, value_name = "FILE")]
-    baseline: Option<PathBuf>,
-
-    /// Ignore the baseline that lf.toml names
-    #[arg(long, conflicts_with = "baseline")]
-    no_baseline: bool,
-
-    /// The files or folders whose findings are hidden; may be repeated
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
-
-    /// Default options and models [default: lf.toml in the working folder or above]
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-
-    /// Which functions may get any arguments even if the inputs call them [default: exported]
-    #[arg(long, value_name = "MODE", value_parser = ENTRY_POINTS.parser())]
-    entry_points: Option<pdg_build::EntryPoints>,
-
-    /// Whether allocations can fail [default: may-fail]
-    #[arg(long, value_name = "MODE", value_parser = ALLOCATIONS.parser())]
-    allocations: Option<models::Allocations>,
-
-    /// With high, every limit of the analysis is raised [default: normal]
-    #[arg(long, value_name = "LEVEL", value_parser = EFFORTS.parser())]
-    effort: Option<pdg::Effort>,
-
-    /// The number of threads [default: all cores]
-    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
-    jobs: Option<u16>,
+    #[command(flatten)]
+    run: RunOptions,
 }
 
 /// What one check did, in the whole program and at the line.
@@ -96,15 +64,9 @@ struct Inquiry {
     checks: Vec<Examined>,
 }
 
-pub fn run(arguments: WhyArguments) -> Result<Status> {
-    let WhyArguments { target, inputs, checks, min_confidence, baseline, no_baseline, exclude, .. } =
-        arguments;
-    let WhyArguments { config, entry_points, allocations, effort, jobs, .. } = arguments;
+pub fn run(WhyArguments { target, inputs, checks, filters, run }: WhyArguments) -> Result<Status> {
     let is_narrowed = !checks.is_empty();
-    let options =
-        AnalysisOptions { checks, min_confidence, baseline, no_baseline, exclude, ..Default::default() };
-    let mut settings =
-        Settings::new(&AnalysisOptions { config, entry_points, allocations, effort, jobs, ..options })?;
+    let mut settings = Settings::new(&AnalysisOptions { checks, filters, run, ..Default::default() })?;
     let loaded = Inputs::Files(inputs).load(&settings, true)?;
     settings.pipeline.graph.exported.clone_from(&loaded.exported);
     let sources = Sources::new(&settings.working_folder, &loaded.program, loaded.capture.as_ref());
