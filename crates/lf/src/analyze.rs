@@ -73,7 +73,10 @@ fn report(mut results: Results, loaded: &Loaded, settings: &Settings) -> Result<
     let mut scope = Scope::default();
     scope.compiled_files = sources::own_files(&loaded.program);
     scope.idle_checks = choices::check_names();
-    scope.idle_checks.retain(|&name| rules.iter().all(|rule| rule.name != name));
+    // The finding that a comment hides may need a unit that was not named.
+    if !loaded.is_picked || crate::unknown_functions::is_closed(&loaded.program, &settings.models) {
+        scope.idle_checks.retain(|&name| rules.iter().all(|rule| rule.name != name));
+    }
     results.notices.extend(settings.notice.clone());
     results.notices.extend(crate::unknown_functions::notice(&loaded.program, &settings.models));
 

@@ -26,6 +26,8 @@ pub struct Loaded {
     /// The functions that a captured shared library exports, each as the index of its unit and its symbol.
     pub exported: Vec<(usize, ir::SymbolId)>,
     pub capture: Option<Capture>,
+    /// The user has named single units, which may be only some of the program's.
+    pub is_picked: bool,
     /// A message for each input or unit that is not in the program. Each has been logged.
     pub left_out: Vec<String>,
     /// Whether the run must end with an error. A unit that only the build's own compiler accepts is none:
@@ -80,6 +82,7 @@ impl Inputs {
             program: ir::Program { units: outcome.units.into_iter().map(|read| read.unit).collect(), links },
             exported,
             capture,
+            is_picked: self.paths().iter().any(|path| is_one_unit(path)),
             left_out,
             slowest_unit: outcome.slowest,
             has_errors: has_failed_sources || !outcome.errors.is_empty(),
@@ -144,6 +147,10 @@ fn needs_compiling(path: &Path) -> bool {
         Ok(Kind::Empty | Kind::Other) => capture::can_compile(path),
         _ => false,
     }
+}
+
+fn is_one_unit(path: &Path) -> bool {
+    !matches!(llvm_reader::kind_of(path), Ok(Kind::Folder | Kind::Archive | Kind::CompilationDatabase))
 }
 
 /// Gives the message of each failure.

@@ -90,6 +90,11 @@ pub fn notice(program: &Program, models: &Models) -> Option<String> {
     })
 }
 
+/// Whether it has a `main` and calls nothing unknown, so that no other unit can take part in a run.
+pub fn is_closed(program: &Program, models: &Models) -> bool {
+    program.units.iter().flat_map(definitions).any(|name| name == "main") && find(program, models).is_empty()
+}
+
 /// The user's models that name an argument which no call of their function has.
 pub fn misfits(program: &Program, models: &Models) -> Vec<Misfit> {
     let mut longest: BTreeMap<&str, usize> = BTreeMap::new();

@@ -27,7 +27,7 @@ pub struct Selection<'a> {
 pub struct Scope<'a> {
     /// The program's own sources and headers, each a [`Place::file`].
     pub compiled_files: Vec<&'a str>,
-    /// The names of the checks that exist and did not run.
+    /// The names of the checks that exist and did not run, or not on the whole program.
     pub idle_checks: Vec<&'a str>,
     /// Shows only findings placed in the files that it accepts. Takes a [`SourceFile::path`].
     pub is_wanted: Option<&'a dyn Fn(&str) -> bool>,

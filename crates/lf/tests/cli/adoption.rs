@@ -153,7 +153,7 @@ fn all_names_every_check() {
 
 #[test]
 fn what_hides_nothing_is_named_unless_the_run_did_not_look_there() {
-    let project = Project::new(&[("a.c", BUGGY), ("b.c", CLEAN)]);
+    let project = Project::new(&[("a.c", BUGGY), ("b.c", "int main(void) { return 0; }\n")]);
     project.run("lf analyze a.c b.c --format json -o old.json").exits(1);
     project.write("a.c", "int first(int n) {\n    return n; // lf-ignore[null-deref]\n}\n");
     let run = project.run("lf analyze a.c b.c --baseline old.json").exits(0);
@@ -163,6 +163,30 @@ fn what_hides_nothing_is_named_unless_the_run_did_not_look_there() {
         let run = project.run(&format!("lf analyze {part} --baseline old.json")).exits(0);
         assert!(!run.stdout.contains("a.c"), "{}", run.stdout);
     }
+}
+
+#[test]
+fn a_comment_whose_finding_needs_another_file_is_not_called_unused() {
+    let callee =
+        "int get(int *p) {\n    return *p; // lf-ignore[null-deref]\n}\nint *none(void) { return 0; }\n";
+    let caller = "\
+int get(int *), *none(void);
+int main(int count, char **words) {
+    if (count > 1) return get(0);
+    return *none(); // lf-ignore[null-deref]
+}
+// lf-ignore[double-free]
+// lf-ignore[no-such-check]
+";
+    let project = Project::new(&[("callee.c", callee), ("main.c", caller)]);
+    let unused = |command: &str| -> Vec<u64> {
+        let report = project.run(command).exits(0).json();
+        report["unused_ignores"].as_array().unwrap().iter().map(|it| it["line"].as_u64().unwrap()).collect()
+    };
+    assert_eq!(unused("lf analyze callee.c main.c --format json"), [6, 7]);
+    assert_eq!(unused("lf build --format json -- clang -c callee.c main.c"), [6, 7]);
+    assert_eq!(unused("lf analyze main.c --format json"), [7]);
+    assert!(unused("lf analyze callee.c --format json").is_empty());
 }
 
 #[test]
