@@ -131,6 +131,8 @@ pub struct Facts<'a> {
     pub is_abandoned: bool,
     /// The flow needs a pointer that a loop has made unknown to be null, such as the tail of a list with a head.
     pub needs_null_from_loop: bool,
+    /// Each unknown that it needs is the result of a function outside the program.
+    pub rests_on_outside_alone: bool,
 }
 
 impl<'a> Facts<'a> {
@@ -157,6 +159,7 @@ impl<'a> Facts<'a> {
             rests_on_count: false,
             is_abandoned: false,
             needs_null_from_loop: false,
+            rests_on_outside_alone: false,
         }
     }
 

@@ -41,27 +41,32 @@ impl Class {
         }
     }
 
-    fn bit(self) -> usize {
+    fn bit(self) -> u32 {
         match self.id {
-            PLAIN => usize::from(self.pointer),
+            PLAIN => u32::from(self.pointer),
             ANY => 2,
-            field => LINKS + 1 + field as usize % (FIELD_BITS - LINKS - 1),
+            field => LINKS + 1 + field,
         }
     }
 }
 
 /// The bit that stands for every field that holds a pointer.
-const LINKS: usize = 3;
-const FIELD_BITS: usize = 4096;
-const GLOBAL_BITS: usize = 1024;
+const LINKS: u32 = 3;
+const FIRST_GLOBAL: u32 = 1 << 31;
 
-/// A set of classes and globals. It has a fixed size, so in a large program it may claim a few more.
+/// An exact set of classes and globals. It keeps only the words that have a bit set, so it grows with what a function
+/// writes and not with the program.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ClassSet([u64; (FIELD_BITS + GLOBAL_BITS) / 64]);
+pub struct ClassSet {
+    /// The numbers of the words, sorted.
+    places: Vec<u32>,
+    words: Vec<u64>,
+    is_all: bool,
+}
 
 impl ClassSet {
-    pub const EMPTY: ClassSet = ClassSet([0; _]);
-    pub const ALL: ClassSet = ClassSet([u64::MAX; _]);
+    pub const EMPTY: ClassSet = ClassSet { places: Vec::new(), words: Vec::new(), is_all: false };
+    pub const ALL: ClassSet = ClassSet { places: Vec::new(), words: Vec::new(), is_all: true };
 
     pub fn insert(&mut self, class: Class) {
         self.set(class.bit());
@@ -72,11 +77,11 @@ impl ClassSet {
     }
 
     pub fn has_links(&self) -> bool {
-        self.get(LINKS)
+        self.is_all || self.places.first() == Some(&0) && self.words[0] >> LINKS & 1 == 1
     }
 
     pub fn insert_global(&mut self, global: GlobalId) {
-        self.set(global_bit(global));
+        self.set(FIRST_GLOBAL + global.as_u32());
     }
 
     pub fn contains(&self, class: Class) -> bool {
@@ -86,14 +91,16 @@ impl ClassSet {
     /// Whether a write of one of these classes can change what an access of `class` reads.
     pub fn affects(&self, class: Class) -> bool {
         if class == Class::ANY {
-            self.0[0] >> LINKS != 0 || self.0[1..FIELD_BITS / 64].iter().any(|word| *word != 0)
+            let has_field =
+                |(place, word): (u32, u64)| place < FIRST_GLOBAL / 64 && (place > 0 || word >> LINKS != 0);
+            self.is_all || self.entries().take(2).any(has_field)
         } else {
-            self.contains(class) || class.pointer && class.is_field() && self.has_links()
+            class.pointer && class.is_field() && self.has_links() || self.contains(class)
         }
     }
 
     pub fn contains_global(&self, global: GlobalId) -> bool {
-        self.get(global_bit(global))
+        self.get(FIRST_GLOBAL + global.as_u32())
     }
 
     /// Adds `more` to a set that is copied only if it grows, since most callers write what a callee does.
@@ -101,7 +108,11 @@ impl ClassSet {
         match set {
             Some(set) if Arc::ptr_eq(set, more) || set.includes(more) => {}
             Some(set) if !more.includes(set) => {
-                Arc::make_mut(set).0.iter_mut().zip(&more.0).for_each(|(word, more)| *word |= more);
+                let words = set.pairs(more).map(|(place, own, other)| (place, own | other));
+                let (mut places, mut words): (Vec<u32>, Vec<u64>) = words.unzip();
+                places.shrink_to_fit();
+                words.shrink_to_fit();
+                *set = Arc::new(ClassSet { places, words, is_all: false });
             }
             _ => *set = Some(Arc::clone(more)),
         }
@@ -112,19 +123,45 @@ impl ClassSet {
         Arc::make_mut(set.get_or_insert_with(|| Arc::new(ClassSet::EMPTY)))
     }
 
+    fn entries(&self) -> impl Iterator<Item = (u32, u64)> {
+        self.places.iter().copied().zip(self.words.iter().copied())
+    }
+
+    /// Each place at which either has a word, with the words of both.
+    fn pairs(&self, other: &ClassSet) -> impl Iterator<Item = (u32, u64, u64)> {
+        let (mut own, mut others) = (self.entries().peekable(), other.entries().peekable());
+        std::iter::from_fn(move || {
+            let place = own.peek().into_iter().chain(others.peek()).map(|(place, _)| *place).min()?;
+            let is_here = |entry: &(u32, u64)| entry.0 == place;
+            Some((
+                place,
+                own.next_if(is_here).map_or(0, |it| it.1),
+                others.next_if(is_here).map_or(0, |it| it.1),
+            ))
+        })
+    }
+
     fn includes(&self, other: &ClassSet) -> bool {
-        self.0.iter().zip(&other.0).fold(0, |missing, (own, other)| missing | other & !own) == 0
+        self.is_all
+            || !other.is_all
+                && other.places.len() <= self.places.len()
+                && other.entries().all(|(place, word)| word & !self.word(place) == 0)
     }
 
-    fn set(&mut self, bit: usize) {
-        self.0[bit / 64] |= 1 << (bit % 64);
+    fn word(&self, place: u32) -> u64 {
+        self.places.binary_search(&place).map_or(0, |index| self.words[index])
     }
 
-    fn get(&self, bit: usize) -> bool {
-        self.0[bit / 64] >> (bit % 64) & 1 == 1
+    fn set(&mut self, bit: u32) {
+        let index = self.places.binary_search(&(bit / 64)).unwrap_or_else(|index| {
+            self.places.insert(index, bit / 64);
+            self.words.insert(index, 0);
+            index
+        });
+        self.words[index] |= 1 << (bit % 64);
     }
-}
 
-fn global_bit(global: GlobalId) -> usize {
-    FIELD_BITS + global.as_u32() as usize % GLOBAL_BITS
+    fn get(&self, bit: u32) -> bool {
+        self.is_all || self.word(bit / 64) >> (bit % 64) & 1 == 1
+    }
 }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use cranelift_entity::SecondaryMap;
 use pdg::{FunctionId, Graph, InputId, OutputId, Term};
-use rustc_hash::FxHashMap;
 
 use crate::class::{Class, ClassSet};
 use crate::heap::memory::Span;
@@ -19,7 +18,7 @@ pub struct Interface {
     pub cost: u64,
     pub effects: Effects,
     /// For each term that `effects` or an output names, the inputs that it depends on.
-    pub supports: FxHashMap<Term, u128>,
+    pub supports: Supports,
     /// The inputs whose concrete values would let the function be followed more exactly.
     pub sensitive: Vec<InputId>,
     /// It changes nothing, and equal inputs and memory give equal results.
@@ -35,6 +34,28 @@ pub struct Interface {
     pub expanded: Vec<FunctionId>,
     pub cut_short: Option<&'static str>,
     pub counts: Counts,
+}
+
+/// Terms, sorted, each with a bit for each input.
+pub struct Supports(Box<[(Term, [u32; 4])]>);
+
+impl Supports {
+    pub fn get(&self, term: Term) -> Option<u128> {
+        let index = self.0.binary_search_by_key(&term, |(own, _)| *own).ok()?;
+        Some(self.0[index].1.iter().rev().fold(0, |all, part| all << 32 | u128::from(*part)))
+    }
+}
+
+impl FromIterator<(Term, u128)> for Supports {
+    fn from_iter<I: IntoIterator<Item = (Term, u128)>>(entries: I) -> Self {
+        // A `u128` would be aligned to 16 bytes.
+        let split =
+            |(term, inputs): (Term, u128)| (term, [0, 32, 64, 96].map(|shift| (inputs >> shift) as u32));
+        let mut entries: Vec<_> = entries.into_iter().map(split).collect();
+        entries.sort_unstable();
+        entries.dedup();
+        Supports(entries.into())
+    }
 }
 
 impl Interface {
@@ -71,9 +92,18 @@ pub struct Effects {
     pub forgotten_below: Vec<Term>,
     pub forgotten_classes: Option<Arc<ClassSet>>,
     pub escapes: Vec<Escape>,
+    pub escaped_globals: EscapedGlobals,
     /// A condition on the inputs that holds whenever it returns or throws.
     pub completes: Term,
     pub throws: Term,
+}
+
+/// A function lets hundreds of globals escape through its callees, and few callers have stored anything in one.
+#[derive(Clone, Default)]
+pub struct EscapedGlobals {
+    pub whole: Option<Arc<ClassSet>>,
+    /// Only what they point to escapes.
+    pub contents: Option<Arc<ClassSet>>,
 }
 
 #[derive(Clone, Copy)]

@@ -39,6 +39,9 @@ enum Status {
 }
 
 fn main() -> ExitCode {
+    // The allocator wastes a tenth of lf's memory on huge pages. It avoids them by a switch that a build would inherit.
+    // SAFETY: the call takes plain numbers.
+    unsafe { libc::prctl(libc::PR_SET_THP_DISABLE, 0, 0, 0, 0) };
     llvm_reader::run_worker_if_asked();
     let arguments = Arguments::parse();
     terminal::start_logging(arguments.verbose, arguments.quiet);

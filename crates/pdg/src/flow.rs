@@ -175,8 +175,24 @@ const USE: u32 = u32::MAX - 2;
 
 impl Successors {
     pub fn new(graph: &Graph) -> Successors {
+        Successors::only(graph, |_, _| true)
+    }
+
+    /// Only the edges that a pointer or a ghost field can take.
+    pub fn of_pointers(graph: &Graph, pointer_bits: u8) -> Successors {
+        Successors::only(graph, |from, (target, tag)| {
+            let is_passed_on = |user| match graph.terms.node(user) {
+                Node::Offset(base, _) => base == from,
+                node => matches!(node, Node::Select(..) | Node::Carry(..)),
+            };
+            [8, pointer_bits].contains(&graph.terms.bits(from))
+                && (tag != OPERAND || is_passed_on(Term::from_u32(target)))
+        })
+    }
+
+    fn only(graph: &Graph, is_kept: impl Fn(Term, (u32, u32)) -> bool) -> Successors {
         let mut starts = vec![0u32; graph.terms.count() + 1];
-        for_each_edge(graph, |from, _| starts[from.index()] += 1);
+        for_each_edge(graph, |from, edge| starts[from.index()] += u32::from(is_kept(from, edge)));
         let mut total = 0;
         for start in &mut starts {
             total += *start;
@@ -184,8 +200,10 @@ impl Successors {
         }
         let mut edges = vec![(0, 0); total as usize];
         for_each_edge(graph, |from, edge| {
-            starts[from.index()] -= 1;
-            edges[starts[from.index()] as usize] = edge;
+            if is_kept(from, edge) {
+                starts[from.index()] -= 1;
+                edges[starts[from.index()] as usize] = edge;
+            }
         });
         Successors { starts, edges }
     }

@@ -6,7 +6,7 @@ use cranelift_entity::{EntityRef, PrimaryMap};
 use ir::{BlockId, ValueId};
 
 use crate::{
-    FrameId, FunctionId, GuardId, InputId, MarkId, OutputId, SiteId, Successors, Term, Terms, UseId,
+    FrameId, FunctionId, GuardId, InputId, MarkId, Node, OutputId, SiteId, Successors, Term, Terms, UseId,
 };
 
 #[derive(Debug)]
@@ -31,8 +31,8 @@ pub struct Graph {
     pub departures: Vec<(GuardId, Point)>,
     /// Where each heap object may be handed on to code that lf does not follow, in the order of execution.
     pub escapes: Vec<(Term, Point)>,
-    /// Where each unknown comes from, sorted.
-    pub origins: Vec<(Term, Origin)>,
+    /// Where the unknowns come from, sorted. An entry also holds for those up to the next.
+    pub origins: Vec<(Term, Option<Origin>)>,
     pub successors: Successors,
 }
 
@@ -191,11 +191,13 @@ pub struct Origin {
     pub forgotten_by: Option<Point>,
     /// The function had read or written that memory before, so its code may rely on the two values being equal.
     pub was_known: bool,
+    /// It is the result of a function outside the program.
+    pub is_outside_result: bool,
 }
 
 impl Origin {
     pub fn new(point: Point, forgotten_by: Option<Point>) -> Origin {
-        Origin { point, forgotten_by, was_known: false }
+        Origin { point, forgotten_by, was_known: false, is_outside_result: false }
     }
 }
 
@@ -287,7 +289,8 @@ impl Graph {
     }
 
     pub fn origin(&self, unknown: Term) -> Option<Origin> {
-        self.origins.binary_search_by_key(&unknown, |(term, _)| *term).ok().map(|index| self.origins[index].1)
+        let index = self.origins.partition_point(|(first, _)| *first <= unknown).checked_sub(1)?;
+        self.origins[index].1.filter(|_| matches!(self.terms.node(unknown), Node::Unknown(..)))
     }
 
     /// The guard and those that it depends on, innermost first, without the entry.

@@ -112,7 +112,7 @@ limits! {
     /// The views that the end of one container makes dangle.
     ViewsPerOwner "views_per_owner" 8 32,
     /// How many edges a value is followed within one function.
-    FlowDistance "flow_distance" 400 1600,
+    FlowDistance "flow_distance" 50_000 100_000,
     /// The tails that one summary checks.
     TailsChecked "tails_checked" 200 800,
     /// The tails that one summary keeps.
@@ -131,6 +131,8 @@ limits! {
     SketchTerms "sketch_terms" 1000 2000,
     /// The size of that closer look.
     ThoroughTerms "thorough_terms" 6000 24_000,
+    /// Terms on top of those, for each call and choice of a path that has hundreds.
+    TermsPerStep "terms_per_step" 24 48,
     /// How often it is solved again, with the callees that its witness rests on.
     Refinements "refinements" 8 16,
     /// The terms that all the queries for one function's paths may take in.
@@ -147,8 +149,8 @@ limits! {
     PathsPerSink "paths_per_sink" 3 8,
     /// The paths that are tried from one origin.
     PathsPerOrigin "paths_per_origin" 96 384,
-    /// How many calls deep they go.
-    PathDepth "path_depth" 256 1024,
+    /// How many calls deep they fork. Below that, a path takes the first way that each callee offers.
+    PathDepth "path_depth" 32 128,
     /// The callers that one latent path is tried in.
     CallersPerPath "callers_per_path" 20 80,
     /// The same, once they can only rule it out.

@@ -207,7 +207,10 @@ impl Terms {
     /// A new free variable.
     pub fn unknown(&mut self, cause: Cause, bits: u8) -> Term {
         self.unknowns += 1;
-        self.intern(Node::Unknown(cause, self.unknowns), bits)
+        // No later term is equal to it, so it need not be in the table.
+        let node = Node::Unknown(cause, self.unknowns);
+        self.shapes.push(self.shape_of(node, bits));
+        self.nodes.push(node)
     }
 
     /// The serial number of the last unknown.
@@ -228,8 +231,9 @@ impl Terms {
 
     #[inline]
     fn insert(&mut self, node: Node, bits: u8, shape: impl FnOnce(&Terms) -> Shape) -> Term {
-        let hash = node.hash(bits);
-        let same = |term: &Term| self.nodes[*term] == node && self.bits(*term) == bits;
+        let key = node.key(bits);
+        let hash = hash_of(key);
+        let same = |term: &Term| self.nodes[*term].key(self.bits(*term)) == key;
         if let Some(term) = self.interned.find(hash, same) {
             return *term;
         }
@@ -295,37 +299,48 @@ impl Terms {
     }
 }
 
+/// Interning is the hottest path of a run, so this takes two multiplications where a derived hash takes six.
+#[inline]
+fn hash_of((operands, rest): (u64, u64)) -> u64 {
+    let product = u128::from(operands ^ rest.wrapping_mul(0x9e37_79b9_7f4a_7c15)) * 0xf135_7aea_2e62_a9c5;
+    (product >> 64) as u64 ^ product as u64
+}
+
 impl Node {
-    /// Interning is the hottest path of a run, so this takes two multiplications where a derived hash takes six.
     #[inline]
     fn hash(self, bits: u8) -> u64 {
+        hash_of(self.key(bits))
+    }
+
+    /// Two words that tell a term from every other.
+    #[inline(always)]
+    fn key(self, bits: u8) -> (u64, u64) {
         let pair = |first: u32, second: u32| u64::from(first) << 32 | u64::from(second);
         let (tag, operands, extra) = match self {
             Node::Constant(value) => (0, value, 0),
             Node::Input(input) => (1, pair(0, input.as_u32()), 0),
-            Node::Unknown(_, serial) => (2, pair(0, serial), 0),
+            Node::Unknown(cause, serial) => (2, pair(0, serial), cause as u32),
             Node::Object(serial) => (3, pair(0, serial), 0),
             Node::Global(global) => (4, pair(0, global.as_u32()), 0),
             Node::Function(function) => (5, pair(0, function.as_u32()), 0),
             Node::Result(site, output) => (6, pair(site.as_u32(), output.as_u32()), 0),
             Node::Inner(site, term) => (7, pair(site.as_u32(), term.0), 0),
-            Node::Mark(_, mark) => (8, pair(0, mark.as_u32()), 0),
-            Node::Carry(left, right) | Node::Offset(left, right) | Node::Concat(left, right) => {
-                (9, pair(left.0, right.0), 0)
-            }
+            Node::Mark(value, mark) => (8, pair(value.0, mark.as_u32()), 0),
+            Node::Carry(left, right) => (9, pair(left.0, right.0), 0),
+            Node::Offset(left, right) => (16, pair(left.0, right.0), 0),
+            Node::Concat(left, right) => (17, pair(left.0, right.0), 0),
             Node::Opaque(tag, left, right) => (10, pair(left.0, right.0), tag),
-            Node::Not(operand) | Node::ZeroExtend(operand) | Node::SignExtend(operand) => {
-                (11, pair(0, operand.0), 0)
-            }
+            Node::Not(operand) => (11, pair(0, operand.0), 0),
+            Node::ZeroExtend(operand) => (18, pair(0, operand.0), 0),
+            Node::SignExtend(operand) => (19, pair(0, operand.0), 0),
             Node::Binary(op, left, right) => (12, pair(left.0, right.0), op as u32),
             Node::Compare(relation, left, right) => (13, pair(left.0, right.0), relation as u32),
             Node::Select(condition, then, otherwise) => (14, pair(then.0, otherwise.0), condition.0),
             Node::Extract(operand, low) => (15, pair(0, operand.0), u32::from(low)),
         };
-        let rest = pair(extra, tag << 8 | u32::from(bits)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let product = u128::from(operands ^ rest) * 0xf135_7aea_2e62_a9c5;
-        (product >> 64) as u64 ^ product as u64
+        (operands, pair(extra, tag << 8 | u32::from(bits)))
     }
+
     /// The operands in the same arena.
     #[inline]
     pub fn for_each_operand(self, mut visit: impl FnMut(Term)) {

@@ -4,6 +4,7 @@ use pdg::{Cause, InputId, Node, OutputId, SiteId, Term};
 
 use crate::collect::is_tested;
 use crate::context::ContextId;
+use crate::look::Look;
 use crate::query::{Fact, Placeholder, Query};
 use crate::summary::{Head, Summaries, Summary, Tail};
 
@@ -46,6 +47,9 @@ impl<'e> Query<'_, 'e> {
             return Term::FALSE;
         }
         self.fact(context, Fact::Carries(summary.head, term), |query| {
+            if query.look == Look::Glance && query.is_full() {
+                return query.scratch.terms.unknown(Cause::Budget, 1);
+            }
             match query.graph(context).terms.node(term) {
                 Node::Select(condition, then, otherwise) => match query.value(context, condition) {
                     Term::TRUE => query.carries(context, summary, then),

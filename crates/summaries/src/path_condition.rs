@@ -5,8 +5,12 @@ use pdg::{Cause, FrameId, GuardId, GuardKind, Limit, Node, Term, UseKind};
 use crate::collect::is_tested;
 use crate::context::ContextId;
 use crate::decide::Leg;
+use crate::look::Look;
 use crate::query::Query;
 use crate::summary::{Head, Summary, Tail};
+
+/// A value that passes no more calls and choices than this gets the usual query.
+const ORDINARY_STEPS: usize = 200;
 
 /// A path's condition, by the part that each conjunct plays.
 #[derive(Default)]
@@ -46,6 +50,11 @@ impl<'e> Query<'_, 'e> {
         let mut condition = Condition::default();
         let (top, graph) = (ContextId::FIRST, self.graph(ContextId::FIRST));
         let origin = legs[0].summary;
+        if self.look == Look::Thorough {
+            let steps: usize = legs.iter().map(|leg| leg.summary.reach.len()).sum();
+            self.scratch.allowance =
+                steps.saturating_sub(ORDINARY_STEPS) * self.limits()[Limit::TermsPerStep];
+        }
         for leg in legs {
             let order = leg.tail.point(self.graph(leg.context)).order;
             self.contexts.all[leg.context].stops_at = Some(order);

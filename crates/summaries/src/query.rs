@@ -51,7 +51,11 @@ pub struct Scratch {
     pub completed: Vec<ContextId>,
     /// The variables that stand for memory which lf has forgotten, in order.
     pub forgotten: Vec<Term>,
+    /// Those that stand for results of functions outside the program, in order.
+    pub outside_results: Vec<Term>,
     pub is_solved: bool,
+    /// What a long path adds to the limit on the size.
+    pub allowance: usize,
     objects: u64,
 }
 
@@ -77,7 +81,8 @@ impl<'q, 'e> Query<'q, 'e> {
 
         scratch.completed.clear();
         scratch.forgotten.clear();
-        (scratch.objects, scratch.is_solved) = (0, false);
+        scratch.outside_results.clear();
+        (scratch.objects, scratch.allowance, scratch.is_solved) = (0, 0, false);
         Query { engine, contexts, scratch, look }
     }
 
@@ -100,7 +105,7 @@ impl<'q, 'e> Query<'q, 'e> {
 
     /// Whether the query has taken in as much of the graph as it may.
     pub fn is_full(&self) -> bool {
-        self.size() > self.limits()[self.look.limit()]
+        self.size() > self.limits()[self.look.limit()] + self.scratch.allowance
     }
 
     /// Instances that simplify to one term still cost their work.
@@ -125,8 +130,10 @@ impl<'q, 'e> Query<'q, 'e> {
             _ if self.is_full() => self.scratch.terms.unknown(Cause::Budget, bits),
             Node::Unknown(cause, _) => {
                 let variable = self.scratch.terms.unknown(cause, bits);
-                if graph.origin(term).is_some_and(|origin| origin.was_known) {
-                    self.scratch.forgotten.push(variable);
+                // Only a path is ranked.
+                if let Some(origin) = (self.look != Look::Glance).then(|| graph.origin(term)).flatten() {
+                    self.scratch.forgotten.extend(origin.was_known.then_some(variable));
+                    self.scratch.outside_results.extend(origin.is_outside_result.then_some(variable));
                 }
                 variable
             }

@@ -29,6 +29,7 @@ pub struct Reliance {
     pub needs_failed_call: bool,
     pub needs_negative_result: bool,
     pub needs_null_from_loop: bool,
+    pub rests_on_outside_alone: bool,
 }
 
 impl Query<'_, '_> {
@@ -42,6 +43,8 @@ impl Query<'_, '_> {
         let reach = self.assumed(&verdict.reach, witness, false, hopeful, &mut reliance);
         reliance.flow = self.count(&flow, &reach, &mut reliance.shared);
         reliance.reach = self.count(&reach, &flow, &mut reliance.shared);
+        let is_outside = |need: &Need| self.scratch.outside_results.binary_search(&need.variable).is_ok();
+        reliance.rests_on_outside_alone = flow.iter().chain(&reach).all(is_outside);
         let is_from_loop =
             |need: &Need| matches!(self.terms().node(need.variable), Node::Unknown(Cause::Loop, _));
         if verdict.subject.variables.iter().any(is_from_loop) {

@@ -158,16 +158,16 @@ impl<'e> Worker<'e, '_> {
         // The nearest sinks come first, in case the budget does not last.
         tails.sort_by_key(|tail| matches!(tail, Tail::Call(..)));
         for tail in tails {
-            if !pdg.limits.counts(Limit::PathsPerOrigin, descent.paths_left > 0)
-                || !self.has_budget()
-                || !pdg.limits.allows(Limit::PathDepth, above.legs.len() + 1)
-            {
+            if !pdg.limits.counts(Limit::PathsPerOrigin, descent.paths_left > 0) || !self.has_budget() {
                 descent.is_cut = true;
                 return;
             }
             let mut path = above.clone();
             path.legs.push(Leg { context, summary, tail });
-            let Tail::Call(site, input) = tail else {
+            if !pdg.limits.allows(Limit::PathDepth, path.legs.len()) {
+                descent.is_cut |= self.dive(&mut path);
+            }
+            let Tail::Call(site, input) = path.legs[path.legs.len() - 1].tail else {
                 self.try_path(path, descent);
                 continue;
             };
@@ -184,6 +184,21 @@ impl<'e> Worker<'e, '_> {
             path.contexts.all[callee].is_open = true;
             self.descend(&path, callee, inner, descent);
         }
+    }
+
+    /// Takes the path on to a sink without a fork or a query, which keeps a long chain of calls linear. Tells whether
+    /// it passed over other ways.
+    fn dive(&self, path: &mut Path<'e>) -> bool {
+        let (pdg, mut has_forks) = (self.engine.pdg, false);
+        while let Some(&Leg { context, tail: Tail::Call(site, input), .. }) = path.legs.last() {
+            let callee = path.contexts.callee(pdg, context, site);
+            path.contexts.all[callee].is_open = true;
+            let summary = self.engine.summaries_of(path.contexts.all[callee].function).of_input(input);
+            let summary = summary.expect("a tail leads into a callee only if that has a summary");
+            has_forks |= summary.tails.len() > 1;
+            path.legs.push(Leg { context: callee, summary, tail: summary.tails[0] });
+        }
+        has_forks
     }
 
     /// `decided` is the finding as of the first function in which its own condition needed no input. From

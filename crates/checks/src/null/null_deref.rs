@@ -177,6 +177,15 @@ const RULES: &[RankingRule] = &[
         },
     ),
     RankingRule::new(
+        "unset-by-outside-results",
+        Medium,
+        "The function's own tests of what libraries return leave the pointer null.",
+        |path| {
+            let is_local = path.source == MarkKind::Null && path.source_is_own && path.sink_is_own;
+            is_local && path.rests_on_outside_alone && path.assumptions() == path.flow.own
+        },
+    ),
+    RankingRule::new(
         "null-argument",
         Low,
         "The call passes null, and the callee uses it in a state that lf cannot confirm.",

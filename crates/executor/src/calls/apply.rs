@@ -197,6 +197,9 @@ impl<'a> Executor<'a> {
                 }
             }
         }
+        if !self.heap.in_trial {
+            self.heap.escape_globals(&effects.escaped_globals);
+        }
         for &(span, when, output) in &effects.zeroed {
             let (targets, when) =
                 (self.heap.possible_base_targets(binding, span.base), self.heap.at_site(binding, when));

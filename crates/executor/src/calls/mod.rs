@@ -265,6 +265,12 @@ impl<'a> Executor<'a> {
         if function.body.is_none() {
             let mut outcome = self.call_unknown(invocation, function.symbol.writes_nothing);
             outcome.normal.take_if(|_| function.symbol.never_returns);
+            if let Some(&result) = outcome.normal.as_ref().and_then(|normal| normal.values.first())
+                && let Node::Unknown(_, serial) = self.heap.terms.node(result)
+                && !function.symbol.writes_nothing
+            {
+                self.heap.origins.note_outside_result(serial);
+            }
             return outcome;
         }
         let with_area = self.with_argument_area(callee, invocation);

@@ -107,7 +107,9 @@ impl Executor<'_> {
         rounds: u64,
         is_decided: bool,
     ) -> bool {
-        if self.heap.in_trial || !self.heap.limits.allows(Limit::ExactRounds, rounds as usize) {
+        // Each exact round of a loop runs those inside it once more.
+        let is_deep = self.heap.loop_depth > self.heap.limits[Limit::TrialDepth];
+        if self.heap.in_trial || is_deep || !self.heap.limits.allows(Limit::ExactRounds, rounds as usize) {
             return false;
         }
         let size = u64::from(shape.size);
@@ -223,8 +225,15 @@ impl Executor<'_> {
         self.heap.forget(Forgetting { unless: unchanged, ..forgetting });
         walk.waiting[header].push(Arrival { state: self.heap.state, values });
         self.run_round(walk, index, exits, Self::run_items);
-        if may_keep && !self.heap.in_trial && self.can_afford(2 * u64::from(shape.size)) {
-            self.run_round(walk, index, exits, Self::run_items);
+        if may_keep && !self.heap.in_trial {
+            if self.heap.loop_depth <= self.heap.limits[Limit::TrialDepth]
+                && self.can_afford(2 * u64::from(shape.size))
+            {
+                self.run_round(walk, index, exits, Self::run_items);
+            } else if let Some(arrival) = self.heap.merge(std::mem::take(&mut walk.waiting[header])) {
+                // What the round has set still gets to the code after the loop.
+                self.test_exit(walk, index, arrival, exits);
+            }
         }
         walk.waiting[header].clear();
     }

@@ -5,7 +5,7 @@ use pdg::{
     Actual, Cause, Graph, Guard, GuardId, Input, InputId, Limit, Mark, MarkId, Node, Origin, Port, Site,
     SiteId, Slot, Successors, Term, Traits, Use, UseKind,
 };
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::{Connectors, Draft};
 use crate::heap::memory::{Cell, Event};
@@ -275,13 +275,14 @@ impl Executor<'_> {
         self.heap.move_to(self.heap.point);
         let origin = |(old, node): (Term, Node)| match node {
             _ if !live.terms[old.index()] => None,
-            Node::Unknown(_, serial) => Some((term(old), self.heap.origins.of(serial)?)),
+            Node::Unknown(_, serial) => Some((term(old), self.heap.origins.of(serial))),
             Node::Input(input) if input_ids[input.index()].is_none() => {
-                Some((term(old), Origin::new(self.heap.inputs.all[input].0.point, None)))
+                Some((term(old), Some(Origin::new(self.heap.inputs.all[input].0.point, None))))
             }
-            _ => None,
+            _ => matches!(terms.node(term(old)), Node::Unknown(..)).then(|| (term(old), None)),
         };
-        let mut origins: Vec<(Term, Origin)> = self.heap.terms.iter().filter_map(origin).collect();
+        let mut origins: Vec<_> = self.heap.terms.iter().filter_map(origin).collect();
+        origins.dedup_by_key(|(_, origin)| *origin);
         origins.shrink_to_fit();
         let guard = |old: GuardId| guard_ids[old.index()].unwrap_or(GuardId::ENTRY);
         let port = |port: Port| {
@@ -354,9 +355,19 @@ impl Executor<'_> {
             actuals,
             results,
         };
-        graph.successors = Successors::new(&graph);
+        graph.successors = match self.world.follows_integers {
+            true => Successors::new(&graph),
+            false => Successors::of_pointers(&graph, self.heap.pointer_bits),
+        };
+        graph.sites.shrink_to_fit();
+        graph.outputs.shrink_to_fit();
+        graph.results.shrink_to_fit();
+        graph.escapes.shrink_to_fit();
 
-        let effects = draft.effects;
+        let mut effects = draft.effects;
+        effects.forgotten.shrink_to_fit();
+        effects.forgotten_below.shrink_to_fit();
+        effects.escapes.shrink_to_fit();
         let changes_nothing = graph.outputs.values().all(|output| matches!(output.port, Port::Return(_)))
             && effects.forgotten.is_empty()
             && effects.forgotten_classes.is_none()
@@ -380,7 +391,11 @@ impl Executor<'_> {
                 .filter_map(|(relays, id)| id.map(|_| *relays))
                 .collect(),
             input_classes: kept_inputs.map(|(_, class)| *class).collect(),
-            supports: exported.iter().map(|old| (term(*old), supports[*old])).collect::<FxHashMap<_, _>>(),
+            supports: (exported.iter().map(|old| (term(*old), supports[*old])))
+                .filter(|(term, _)| {
+                    !matches!(graph.terms.node(*term), Node::Global(_) | Node::Input(_) | Node::Constant(_))
+                })
+                .collect(),
             sensitive: sensitive.iter().filter_map(sensitive_id).collect(),
             allocator: draft.allocator,
             is_repeatable: changes_nothing && !self.varies && effects.throws == Term::FALSE,

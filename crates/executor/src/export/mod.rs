@@ -14,7 +14,7 @@ use crate::class::{Class, ClassSet};
 use crate::heap::memory::{Cell, Event, FARTHEST, Span};
 use crate::heap::pointers::Kind;
 use crate::heap::{Arrival, Values};
-use crate::interface::{Allocator, Effects, Escape, Interface};
+use crate::interface::{Allocator, Effects, Escape, EscapedGlobals, Interface};
 use crate::observe;
 use crate::run::{Executor, Outcome};
 
@@ -347,6 +347,9 @@ impl Executor<'_> {
                 Some(class) if is_shared || is_nameable && class.is_field() => {
                     self.heap.add_class(&mut effects.forgotten_classes, span.base, class);
                 }
+                _ if self.heap.kind_of(span.base) == Kind::Global => {
+                    self.heap.add_class(&mut effects.forgotten_classes, span.base, Class::ANY);
+                }
                 _ if is_nameable => {
                     effects.forgotten.retain(|other| other.base != span.base);
                     effects.forgotten.push(Span::onward(span.base, -FARTHEST));
@@ -413,6 +416,7 @@ impl Executor<'_> {
         let mut bases: Vec<Term> = self.heap.objects.by_base.keys().copied().collect();
         bases.sort_unstable();
         let mut known = FxHashMap::default();
+        draft.effects.escaped_globals = self.heap.objects.escaped_globals.clone();
         for base in bases {
             let Some(named) =
                 self.nameable_ancestor(draft, base).filter(|_| self.heap.kind_of(base) != Kind::Opaque)
@@ -424,6 +428,11 @@ impl Executor<'_> {
             let stays = named != base || self.is_borrowed(base, object.escapes);
             for (when, contents_only) in [(object.escapes, stays), (contents, true)] {
                 let Some(when) = when else { continue };
+                if let Node::Global(_) = self.heap.terms.node(named) {
+                    let EscapedGlobals { whole, contents } = &mut draft.effects.escaped_globals;
+                    self.heap.add_class(if contents_only { contents } else { whole }, named, Class::ANY);
+                    continue;
+                }
                 let mut when = self.heap.simplify(when, &mut known);
                 // Whether an object is kept decides whether a caller leaks it; less hangs on what it points to.
                 let is_parameter = !contents_only && self.heap.depth_of(base) == 0;
@@ -459,6 +468,7 @@ impl Draft {
             forgotten_below: Vec::new(),
             forgotten_classes: None,
             escapes: Vec::new(),
+            escaped_globals: EscapedGlobals::default(),
             completes: Term::TRUE,
             throws,
         };

@@ -1,12 +1,16 @@
 //! Who holds an object. One escapes when code that lf does not follow may keep or free it, and on the paths where
 //! it does it is never reported as lost.
 
+use std::sync::Arc;
+
 use pdg::{Limit, Node, Term, Traits};
 use smallvec::{SmallVec, smallvec};
 
 use super::Heap;
 use super::memory::Cell;
 use super::pointers::{Held, Kind};
+use crate::class::ClassSet;
+use crate::interface::EscapedGlobals;
 
 impl Heap<'_> {
     /// From here on, writes that lf cannot follow may reach the object.
@@ -83,8 +87,9 @@ impl Heap<'_> {
             if !is_opaque {
                 self.add_held(target.base, cell, when);
             }
-            let holder = self.object(cell.base);
-            let escapes = if is_untracked { Term::TRUE } else { holder.escapes.unwrap_or(Term::FALSE) };
+            let has_escaped = is_untracked || self.is_among(&self.objects.escaped_globals.whole, cell.base);
+            let escapes =
+                if has_escaped { Term::TRUE } else { self.object(cell.base).escapes.unwrap_or(Term::FALSE) };
             if escapes != Term::FALSE {
                 let when = self.terms.and(when, escapes);
                 self.escape_here(target.base, when);
@@ -108,10 +113,32 @@ impl Heap<'_> {
             self.object(object).held_in.push(cell);
         }
         let holds = &mut self.objects.by_base.entry(cell.base).or_default().holds;
+        if holds.is_empty() && matches!(self.terms.node(cell.base), Node::Global(_)) {
+            self.objects.holding_globals.push(cell.base);
+        }
         match holds.iter_mut().rev().take(32).find(|held| (held.object, held.cell) == (object, cell)) {
             Some(held) => held.when = self.terms.or(held.when, when),
             None => holds.push(Held { object, cell, when }),
         }
+    }
+
+    /// A callee lets these escape.
+    pub(crate) fn escape_globals(&mut self, escaped: &EscapedGlobals) {
+        let own = &mut self.objects.escaped_globals;
+        escaped.whole.iter().for_each(|more| ClassSet::unite(&mut own.whole, more));
+        escaped.contents.iter().for_each(|more| ClassSet::unite(&mut own.contents, more));
+        for global in self.objects.holding_globals.clone() {
+            if self.is_among(&escaped.whole, global) {
+                self.escape_here(global, Term::TRUE);
+            }
+            if self.is_among(&escaped.contents, global) {
+                self.escape_contents_here(global, Term::TRUE);
+            }
+        }
+    }
+
+    fn is_among(&self, globals: &Option<Arc<ClassSet>>, base: Term) -> bool {
+        matches!((self.terms.node(base), globals), (Node::Global(it), Some(set)) if set.contains_global(it))
     }
 
     pub(crate) fn escape_pointee(&mut self, pointer: Term, condition: Term) {
@@ -201,7 +228,12 @@ impl Heap<'_> {
             pending.extend(
                 object.parent.filter(|_| kind == Kind::Opaque).map(|parent| (parent, false, when, depth + 1)),
             );
-            if itself && kind == Kind::Heap && self.objects.escapes.last() != Some(&(base, self.point)) {
+            let is_early = count <= self.limits[Limit::EscapesPerObject];
+            if itself
+                && kind == Kind::Heap
+                && is_early
+                && self.objects.escapes.last() != Some(&(base, self.point))
+            {
                 self.objects.escapes.push((base, self.point));
             }
         }

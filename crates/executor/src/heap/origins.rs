@@ -11,6 +11,8 @@ pub struct Origins {
     made: Vec<(u32, Point)>,
     /// The unknowns that stand for forgotten memory, with what forgot it.
     forgotten: Vec<(u32, Point, bool)>,
+    /// The results of functions outside the program.
+    outside_results: Vec<u32>,
     /// The cells that the function has read or written itself.
     known: FxHashSet<Cell>,
 }
@@ -31,9 +33,14 @@ impl Origins {
         self.forgotten.push((serial, by, self.known.contains(&cell)));
     }
 
+    pub fn note_outside_result(&mut self, serial: u32) {
+        self.outside_results.push(serial);
+    }
+
     pub fn of(&self, serial: u32) -> Option<Origin> {
         let (_, point) = self.made.get(self.made.partition_point(|(last, _)| *last < serial))?;
         let mut origin = Origin::new(*point, None);
+        origin.is_outside_result = self.outside_results.binary_search(&serial).is_ok();
         if let Ok(index) = self.forgotten.binary_search_by_key(&serial, |(own, ..)| *own) {
             (origin.forgotten_by, origin.was_known) =
                 (Some(self.forgotten[index].1), self.forgotten[index].2);

@@ -100,6 +100,10 @@ pub struct Objects {
     pub heap: Vec<Term>,
     /// Where they escape.
     pub escapes: Vec<(Term, pdg::Point)>,
+    /// The globals in which the address of an object has been stored.
+    pub holding_globals: Vec<Term>,
+    /// Those that callees have let escape.
+    pub escaped_globals: crate::interface::EscapedGlobals,
     targets: FxHashMap<Term, Rc<[Target]>>,
     made: u32,
     /// One of the heap objects is named by an integer.

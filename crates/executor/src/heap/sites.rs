@@ -41,7 +41,7 @@ impl Heap<'_> {
             return self.terms.build(node, terms.bits(term));
         }
         match terms.node(term) {
-            Node::Not(inner) if binding.callee.supports.contains_key(&inner) => {
+            Node::Not(inner) if binding.callee.supports.get(inner).is_some() => {
                 let inner = self.at_site(binding, inner);
                 self.terms.not(inner)
             }
@@ -51,7 +51,7 @@ impl Heap<'_> {
 
     pub(crate) fn refer(&mut self, binding: Binding, node: Node, term: Term) -> Term {
         let terms = &binding.callee.graph.terms;
-        let support = binding.callee.supports.get(&term).copied().unwrap_or(u128::MAX);
+        let support = binding.callee.supports.get(term).unwrap_or(u128::MAX);
         let (mut traits, mut weight) = (terms.traits(term).without(Traits::INPUT), terms.weight(term));
         for input in (0..binding.callee.graph.inputs.len()).filter(|input| support >> (input % 128) & 1 == 1)
         {

@@ -43,6 +43,8 @@ pub struct CallGraph {
     pub components: Vec<Vec<Entity>>,
     functions: usize,
     links: Vec<Vec<(Entity, Link)>>,
+    /// How many functions call each by its name.
+    direct_callers: Vec<u32>,
     facts: SecondaryMap<FunctionId, Facts>,
 }
 
@@ -61,8 +63,13 @@ impl CallGraph {
             components: Vec::new(),
             functions: symbols.functions.len(),
             links: entities.par_iter().map(|&entity| links_from(symbols, indirect, entity)).collect(),
+            direct_callers: vec![0; entities.len()],
             facts: SecondaryMap::new(),
         };
+        for (callee, _) in graph.links.iter().flatten().filter(|(_, link)| *link == Link::Direct) {
+            let index = graph.index(*callee);
+            graph.direct_callers[index] += 1;
+        }
         let needed = graph.needed(symbols, &entities);
         graph.components = graph.components_of(&needed, Link::Mention);
         // Names decide where a cycle is cut, so that adding or renaming a unit moves no cut.
@@ -163,7 +170,17 @@ impl CallGraph {
         let recursive =
             component.len() > 1 || self.links(component[0]).contains(&(component[0], Link::Direct));
         let first = self.order.len();
-        for entity in self.postorder(component, Link::Direct) {
+        // A cycle is cut where it comes back to a function that is called from outside, as a loop is at its header.
+        let mut members = component.to_vec();
+        if members.len() > 1 {
+            let inner =
+                |member: &Entity| self.links(*member).iter().filter(|(_, link)| *link == Link::Direct);
+            let mut calls: FxHashMap<Entity, u32> = FxHashMap::default();
+            members.iter().flat_map(inner).for_each(|(callee, _)| *calls.entry(*callee).or_default() += 1);
+            members
+                .sort_by_key(|member| calls.get(member) == Some(&self.direct_callers[self.index(*member)]));
+        }
+        for entity in self.postorder(&members, Link::Direct) {
             if let Entity::Function(function) = entity
                 && symbols.functions[function].body.is_some()
             {

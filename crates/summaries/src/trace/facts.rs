@@ -84,6 +84,7 @@ impl<'e> Story<'_, 'e> {
             (reliance.needs_failed_call, reliance.needs_negative_result);
         facts.is_abandoned = self.sink.1.kind == pdg::UseKind::Loss && self.sink.1.operand.is_some();
         facts.needs_null_from_loop = reliance.needs_null_from_loop;
+        facts.rests_on_outside_alone = reliance.rests_on_outside_alone;
         facts.passes_callee = self.passes_callee();
         facts.rests_on_count = self.query.engine.flow.carries_state()
             && reliance.flow.in_callees + reliance.shared > 0

@@ -17,6 +17,8 @@ use checks::Source;
 use findings::Step;
 use pdg::{GuardId, GuardKind, MarkKind, Node, Port, Term, Traits, UseKind};
 
+use rustc_hash::FxHashSet;
+
 use super::{Moment, Story};
 use crate::context::ContextId;
 use crate::summary::Tail;
@@ -117,11 +119,17 @@ impl Story<'_, '_> {
 
     fn steps(&self, timeline: Timeline, start: Moment) -> Vec<Step> {
         let outermost = timeline.keys().map(Vec::len).min().unwrap_or(0);
+        let untold = self.untold_legs();
         let steps = timeline.into_iter().map(|(time, Event { moment, message, .. })| {
             let is_initial =
                 self.source.1.kind == MarkKind::Initial && time == self.time(start, Phase::Before);
             let place = if is_initial { self.source_place() } else { self.place(moment) };
-            Step { place, message, depth: (time.len() - outermost) as u32 }
+            let depth = time.len() - outermost;
+            Step {
+                place,
+                message,
+                depth: if depth < untold.end { depth } else { depth - untold.len() } as u32,
+            }
         });
         let mut steps: Vec<Step> = steps.collect();
         steps.dedup();
@@ -172,11 +180,16 @@ impl Story<'_, '_> {
     /// The calls that the value goes into and comes out of.
     fn add_passages(&self, timeline: &mut Timeline, route: &Route, run: &Run) {
         let cargo = self.query.engine.check.cargo_name;
-        for leg in self.legs {
+        let untold = self.untold_legs();
+        for leg in self.told_legs() {
             let Tail::Call(site, input) = leg.tail else { continue };
             let site = &self.query.graph(leg.context).sites[site];
             let name = self.query.engine.pdg.functions[site.callee].name;
+            let is_before_gap = !untold.is_empty() && leg.context == self.legs[untold.start - 1].context;
             let message = match self.query.engine.pdg.graph(site.callee).inputs[input].port {
+                _ if is_before_gap => {
+                    format!("{cargo} gets to `{name}`, and on through {} more calls", untold.len())
+                }
                 Port::Parameter(_) => format!("{cargo} is passed to `{name}`"),
                 _ => format!("`{name}` is called, and can reach {cargo}"),
             };
@@ -240,8 +253,10 @@ impl Story<'_, '_> {
     /// one that the trace starts in and is told to return from.
     fn add_calls(&self, timeline: &mut Timeline) {
         let stacks: Vec<Vec<Moment>> = timeline.values().map(|event| self.stack(event.moment)).collect();
+        let untold: FxHashSet<ContextId> =
+            self.legs[self.untold_legs()].iter().map(|leg| leg.context).collect();
         for stack in &stacks {
-            for (inner, call) in stack.iter().zip(&stack[1..]) {
+            for (inner, call) in stack.iter().zip(&stack[1..]).filter(|(_, call)| !untold.contains(&call.0)) {
                 let is_inside = |stack: &Vec<Moment>| stack[1..].contains(call);
                 let returns = timeline.contains_key(&self.time(*call, Phase::After));
                 if !(stacks.iter().all(is_inside) || returns && is_inside(&stacks[0])) {
@@ -276,7 +291,9 @@ impl Story<'_, '_> {
                 return arms.iter().find_map(|arm| self.allocation(context, *arm, steps));
             }
             Node::Input(input) => {
-                let (caller, site) = self.query.contexts.all[context].caller?;
+                // `--since` counts on a trace to go no further out than the first caller.
+                let is_near = context == ContextId::FIRST || !self.query.contexts.is_own(context);
+                let (caller, site) = self.query.contexts.all[context].caller.filter(|_| is_near)?;
                 return self.allocation(caller, self.query.graph(caller).actual(site, input).value, steps);
             }
             Node::Result(site, output) => {

@@ -1,10 +1,16 @@
 //! The guards, choices and calls that the value passes between its source and its sink.
 
+use std::ops::Range;
+
 use pdg::{At, GuardId, MarkKind, Node, OutputId, Term, UseKind};
 
 use super::super::{Moment, Story};
 use crate::context::ContextId;
+use crate::decide::Leg;
 use crate::summary::{Head, Summary};
+
+/// How many calls are told at each end of a long chain.
+const TOLD_LEGS: usize = 4;
 
 /// The guards that lead to a point of one call.
 #[derive(Clone, Copy)]
@@ -36,7 +42,7 @@ pub struct Route {
     pub passages: Vec<(ContextId, OutputId)>,
 }
 
-impl<'e> Story<'_, 'e> {
+impl<'q, 'e> Story<'q, 'e> {
     pub(super) fn route(&mut self, start: Moment, sink: Moment) -> Route {
         let (context, used) = self.sink;
         let mut route = Route {
@@ -48,7 +54,7 @@ impl<'e> Story<'_, 'e> {
             choices: Vec::new(),
             passages: Vec::new(),
         };
-        for leg in self.legs {
+        for leg in self.told_legs() {
             let graph = self.query.graph(leg.context);
             let (to, guard) = ((leg.context, leg.tail.point(graph)), leg.tail.guard(graph));
             route.to_sink.push(Stretch { to, guard, given: GuardId::ENTRY });
@@ -73,6 +79,17 @@ impl<'e> Story<'_, 'e> {
         let common = graph.common_guard(route.to_source[0].guard, route.to_sink[0].guard);
         (route.to_source[0].given, route.to_sink[0].given) = (common, common);
         route
+    }
+
+    /// The legs in the middle of a long chain of calls, which a trace passes over.
+    pub(super) fn untold_legs(&self) -> Range<usize> {
+        let count = self.legs.len();
+        if count > 3 * TOLD_LEGS { TOLD_LEGS..count - TOLD_LEGS } else { count..count }
+    }
+
+    pub(super) fn told_legs(&self) -> impl Iterator<Item = &'q Leg<'e>> + use<'q, 'e> {
+        let untold = self.untold_legs();
+        self.legs[..untold.start].iter().chain(&self.legs[untold.end..])
     }
 
     /// A loss has a guard for when no pointer is left. One that stands for all the ways out lies on the one taken.
