@@ -1,5 +1,6 @@
 //! The command line. It wires the other crates together and owns the files, the terminal and the exit status.
 
+mod allocator;
 mod analyze;
 mod arguments;
 mod choices;
@@ -28,9 +29,6 @@ use clap::Parser;
 use crate::arguments::{Arguments, Command};
 use crate::inputs::Inputs;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 #[derive(Clone, Copy)]
 enum Status {
     Clean = 0,
@@ -39,9 +37,7 @@ enum Status {
 }
 
 fn main() -> ExitCode {
-    // The allocator wastes a tenth of lf's memory on huge pages. It avoids them by a switch that a build would inherit.
-    // SAFETY: the call takes plain numbers.
-    unsafe { libc::prctl(libc::PR_SET_THP_DISABLE, 0, 0, 0, 0) };
+    allocator::leave_huge_pages_to_children();
     llvm_reader::run_worker_if_asked();
     let arguments = Arguments::parse();
     terminal::start_logging(arguments.verbose, arguments.quiet);

@@ -3,6 +3,7 @@
 use checks::{Assumptions, Origins};
 
 use pdg::{Cargo, Cause, Node, Relation, SiteId, Term, mask, signed};
+use rustc_hash::FxHashSet;
 use solver::Witness;
 
 use crate::context::ContextId;
@@ -11,6 +12,9 @@ use crate::look::Look;
 use crate::decide::Verdict;
 use crate::justify::{Justification, Need, is_zero_test};
 use crate::query::{Placeholder, Query};
+
+/// A report words only a few of a path's unknowns, and chooses among this many.
+const MOST_EXPLAINED: usize = 64;
 
 /// The fields mean what they do in `checks::Evidence`.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -75,7 +79,7 @@ impl Query<'_, '_> {
         let parts = [(&verdict.flow, true), (&verdict.reach, false)];
         let needs = parts
             .map(|(part, is_flow)| self.assumed(part, witness, is_flow, false, &mut Reliance::default()));
-        needs.iter().flatten().map(|need| need.variable).collect()
+        needs.iter().flat_map(|needs| needs.iter().take(MOST_EXPLAINED)).map(|need| need.variable).collect()
     }
 
     /// Whether the variable stands for a result of this very call.
@@ -202,10 +206,9 @@ impl Query<'_, '_> {
     /// A test that both parts need is made once, and assumes nothing about how they relate.
     fn count(&self, own: &[Need], other: &[Need], shared: &mut u32) -> Assumptions {
         let mut assumptions = Assumptions::default();
-        let mut counted = Vec::new();
+        let mut counted = FxHashSet::default();
         for need in own.iter().filter(|need| !other.iter().any(|same| same.test == need.test)) {
-            if !counted.contains(&need.variable) {
-                counted.push(need.variable);
+            if counted.insert(need.variable) {
                 *match (other.iter().any(|same| same.variable == need.variable), self.is_own(need)) {
                     (true, _) => &mut *shared,
                     (false, true) => &mut assumptions.own,
