@@ -175,6 +175,11 @@ impl Guards {
         }
     }
 
+    /// From now on the guard's own literal is no part of the conditions that are made of it.
+    pub fn presume(&mut self, terms: &mut Terms, guard: GuardId) {
+        self.places[guard.index()].condition = Some(self.condition(terms, self.all[guard].parent));
+    }
+
     /// A guard that never holds.
     pub fn never(&mut self, terms: &Terms) -> GuardId {
         self.push(terms, Guard { parent: GuardId::ENTRY, literal: Term::FALSE, kind: GuardKind::Implicit }, 0)

@@ -5,6 +5,7 @@ use pdg::{Frame, FrameId, FunctionId, GuardId, Limit, Point, Port, Term};
 use rustc_hash::FxHashMap;
 
 use crate::World;
+use crate::calls::filled::Contents;
 use crate::calls::tables::Tables;
 use crate::class::Class;
 use crate::control::loops::Nest;
@@ -13,7 +14,7 @@ use crate::heap::pointers::Targets;
 use crate::heap::{Arrival, Heap, State, Values};
 use crate::interface::Interface;
 use crate::observe::{Event, Ghosts, Observed, Observer, Operand};
-use crate::program::{Code, Releases};
+use crate::program::{Code, Handling, Releases};
 
 /// Making this many terms or memory versions counts as running one instruction.
 const WORK_PER_INSTRUCTION: u64 = 3;
@@ -47,6 +48,8 @@ pub struct Executor<'a> {
     pub tables: Tables<'a>,
     /// Of the function's own body.
     pub releases: Releases,
+    pub fillings: &'a [(ir::ValueId, ir::ValueId, Handling)],
+    pub contents: Vec<Contents>,
     /// For each running function that has variable arguments, where they lie.
     pub argument_areas: FxHashMap<FrameId, Term>,
 
@@ -138,6 +141,8 @@ impl<'a> Executor<'a> {
             repeats: FxHashMap::default(),
             tables: Tables::default(),
             releases: Releases::default(),
+            fillings: world.program.fillings.of(id),
+            contents: Vec::new(),
             argument_areas: FxHashMap::default(),
             stack: Vec::new(),
             last_allocation: None,

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use models::Models;
+use models::{Behavior, Models};
 use pdg::{Callers, FunctionId, Limits, Pdg};
 
 use crate::control::loops::Nest;
@@ -17,6 +17,7 @@ pub struct World<'p> {
     pub observers: Vec<NewObserver>,
     pub follows_integers: bool,
     pub allocations_succeed: bool,
+    pub operator_delete: Option<Behavior<'p>>,
     effort: pdg::Effort,
     /// The loops of the functions that are expanded in their callers.
     pub nests: Vec<OnceLock<Box<Nest>>>,
@@ -32,7 +33,10 @@ impl<'p> World<'p> {
     ) -> World<'p> {
         let program = Program::new(program, models, settings);
         let count = program.symbols.functions.len();
+        let mut deletes =
+            program.symbols.functions.values().filter(|it| it.symbol.name.starts_with("_ZdlPv"));
         World {
+            operator_delete: deletes.find_map(|function| function.behavior),
             program,
             allocations_succeed: settings.allocations_succeed,
             effort: settings.effort,

@@ -210,7 +210,7 @@ pub enum Terminator {
         cases: Box<[(u64, BlockId)]>,
         default: BlockId,
     },
-    /// Goes to any of the blocks: a computed `goto`, or `asm goto`.
+    /// Goes to any of the blocks: an `asm goto`.
     AnyOf(Box<[BlockId]>),
     /// The last call of the block goes on at `normal`, or at `landing` if it throws.
     Invoke {
@@ -233,6 +233,26 @@ impl Block {
 impl Function {
     pub fn name_of(&self, value: ValueId) -> Option<&str> {
         self.entries_of(value).find(|entry| Spelling::parse(entry).is_none())
+    }
+}
+
+impl Function {
+    /// If the call goes through the table that an argument points to: the argument, and the offset in the table.
+    pub fn virtual_slot(&self, call: &Call) -> Option<(ValueId, i64)> {
+        let loaded_from = |value: ValueId| match self.values[value].op {
+            Op::Load { address, .. } => Some(address),
+            _ => None,
+        };
+        let Callee::Indirect(pointer) = call.callee else { return None };
+        let slot = loaded_from(pointer)?;
+        let (table, offset) = match self.values[slot].op {
+            Op::Offset { base, bytes, field: None } => (base, bytes),
+            _ => (slot, 0),
+        };
+        // The first argument may be where the result goes.
+        loaded_from(table)
+            .filter(|object| call.arguments.iter().take(2).any(|it| it == object))
+            .zip(Some(offset))
     }
 }
 

@@ -13,6 +13,8 @@ pub enum Spelling<'a> {
     BitField(&'a str),
     /// The offset or the load first selects this element of its base.
     Element(i64),
+    /// The call is virtual, on an object that is declared of the class with this mangled name, such as `4Sink`.
+    Class(&'a str),
 }
 
 impl<'a> Spelling<'a> {
@@ -22,6 +24,7 @@ impl<'a> Spelling<'a> {
                 rest.split_once(' ').and_then(|(bits, name)| Some(Self::Enumerator(bits.parse().ok()?, name)))
             }
             (":", name) => Some(Self::BitField(name)),
+            ("@", name) => Some(Self::Class(name)),
             ("[", index) => index.parse().ok().map(Self::Element),
             _ => None,
         }
@@ -33,6 +36,7 @@ impl<'a> Spelling<'a> {
             Self::Enumerator(bits, name) => format!("={bits} {name}"),
             Self::BitField(name) => format!(":{name}"),
             Self::Element(index) => format!("[{index}"),
+            Self::Class(name) => format!("@{name}"),
         }
         .into()
     }

@@ -277,7 +277,8 @@ impl Checker<'_> {
             Terminator::Switch { value, cases, .. } => {
                 let ty = self.ty(*value);
                 require(
-                    matches!(ty, Type::Int(_)) && cases.iter().all(|(case, _)| fits(*case, ty)),
+                    matches!(ty, Type::Int(_) | Type::Pointer)
+                        && cases.iter().all(|(case, _)| fits(*case, ty)),
                     id,
                     BAD_TYPE,
                 )

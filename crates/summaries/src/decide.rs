@@ -110,7 +110,7 @@ impl<'e> Worker<'e, '_> {
                 solve(self.solver, terms, conjuncts)
             };
             let witness = query.prefer_failure(witness, &mut condition, &mut solve_again);
-            let witness = query.avoid_later_rounds(witness, &mut condition, &mut solve_again);
+            let witness = query.avoid_detours(witness, &mut condition, &mut solve_again);
             let mut witness = query.avoid_aliases(witness, &mut condition, &mut solve_again);
             if look == Look::Thorough {
                 witness = query.make_plausible(witness, &mut condition, &mut solve_again)?;

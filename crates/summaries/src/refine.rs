@@ -66,8 +66,9 @@ impl Query<'_, '_> {
         }
     }
 
-    /// A witness may go through a loop's general round where an exact one would do. This looks for one that does not.
-    pub fn avoid_later_rounds(
+    /// A witness may go through a loop's general round where an exact one would do, or through a callback that the
+    /// path does not need. This looks for one that does not.
+    pub fn avoid_detours(
         &mut self,
         mut witness: Witness,
         condition: &mut Condition,
@@ -81,7 +82,12 @@ impl Query<'_, '_> {
                 .justify(&Justification::default(), &[&condition.flow[..], &condition.reach].concat())
                 .variables;
             let is_later = |need: &&Need| {
-                matches!(self.terms().node(need.variable), Node::Unknown(Cause::Loop | Cause::Counter, _))
+                let is_guess = self.is_target_test(need.test) && witness.value(self.terms(), need.test) == 1;
+                (is_guess && self.engine.definition.source_is_premise
+                    || matches!(
+                        self.terms().node(need.variable),
+                        Node::Unknown(Cause::Loop | Cause::Counter, _)
+                    ))
                     && !condition.wayside[before..]
                         .iter()
                         .any(|it| *it == need.test || self.terms().are_opposite(*it, need.test))

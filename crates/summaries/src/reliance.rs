@@ -165,7 +165,9 @@ impl Query<'_, '_> {
                 origins.forgotten |= self.scratch.forgotten.binary_search(&variable).is_ok();
                 origins.later_round |= cause == Cause::Loop;
                 origins.unexpanded |= is_left_out && !is_sketch;
-                origins.guessed_target |= self.is_target_test(test) && witness.value(terms, test) == 1;
+                // The last of several targets is called if the pointer is none of the others.
+                origins.guessed_target |=
+                    self.is_target_test(test) && (is_flow || witness.value(terms, test) == 1);
                 assumed.push(*need);
             }
         }
@@ -190,7 +192,7 @@ impl Query<'_, '_> {
         has_choice
     }
 
-    fn is_target_test(&self, test: Term) -> bool {
+    pub fn is_target_test(&self, test: Term) -> bool {
         matches!(self.terms().node(test), Node::Compare(Relation::Equal, _, right) if self.is_function(right))
     }
 

@@ -122,7 +122,7 @@ const RULES: &[RankingRule] = &[
         Low,
         "The callee gives null under conditions that this path has, if the program can be in that state.",
         |path| {
-            let is_callees = is_result(path) || !path.source_is_own && path.sink_is_own;
+            let is_callees = is_result(path) || !path.source_is_own;
             is_callees && path.assumptions() == 0 && !path.is_source_reached && !path.needs_failed_call
         },
     ),

@@ -47,6 +47,17 @@ pub const LOSS: &[RankingRule] = &[
         |path| path.source_is_library,
     ),
     RankingRule::new(
+        "cleanup-skipped",
+        Medium,
+        "A call fills a local struct, and this path skips the call that empties it.",
+        |path| {
+            path.source_is_own
+                && !path.is_asked_for
+                && path.flow.in_callees == 0
+                && !path.flow_origins.forgotten
+        },
+    ),
+    RankingRule::new(
         "side-effect",
         Low,
         "A callee allocates it as a side effect, and may keep track of it.",
@@ -62,7 +73,10 @@ pub const LOSS: &[RankingRule] = &[
         "The callee that makes it keeps it too, as far as lf can tell.",
         |path| path.is_shared_by_maker && (path.assumptions() > 0 || path.is_offered),
     ),
-    UNKNOWN_COUNT,
+    RankingRule {
+        fits: |path| path.rests_on_count && (path.is_offered || path.may_be_released),
+        ..UNKNOWN_COUNT
+    },
     RankingRule::new(
         "null-from-earlier-round",
         Low,

@@ -246,12 +246,11 @@ impl<'a> Executor<'a> {
             let targets = self.heap.possible_base_targets(binding, slot.base());
             let field = match slot {
                 Slot::Bytes { offset, .. } => {
-                    self.heap.store(
-                        &targets,
-                        offset,
-                        binding.callee.effects.output_classes[id.index()],
-                        value,
-                    );
+                    let class = binding.callee.effects.output_classes[id.index()];
+                    if self.heap.unlinks(&targets, class, value) {
+                        self.heap.forget_links();
+                    }
+                    self.heap.store(&targets, offset, class, value);
                     continue;
                 }
                 Slot::State(_) => Slot::State,

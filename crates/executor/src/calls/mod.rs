@@ -4,6 +4,7 @@ mod apply;
 mod callbacks;
 mod cases;
 mod containers;
+pub mod filled;
 mod formats;
 mod jumps;
 mod library;
@@ -125,6 +126,7 @@ impl<'a> Executor<'a> {
         self.heap.point.order += 1;
         let is_own = self.heap.point.frame == FrameId::OWN && !self.heap.in_trial;
         let loans = is_own.then(|| self.lend(walk, id, call, &invocation));
+        let older = self.heap.objects.heap.len();
         let locals = self.borrowed_locals(code, callee, &invocation);
         let mut outcome = match (callee, call.callee) {
             (Some(callee), _) => self.call_function(callee, &invocation),
@@ -134,6 +136,9 @@ impl<'a> Executor<'a> {
         locals.into_iter().for_each(|local| self.heap.end_exposure(local));
         if let Some(loans) = loans {
             self.take_back(walk, id, callee, &invocation, loans, &mut outcome);
+        }
+        if let Some(normal) = outcome.normal.as_mut().filter(|_| is_own) {
+            self.note_filling(walk, id, older, normal);
         }
         let program = &self.world.program;
         let is_cut = callee.is_some_and(|callee| !program.calls.precedes(callee, self.heap.id));
@@ -167,11 +172,12 @@ impl<'a> Executor<'a> {
                 _ => is_open = true,
             }
         }
+        let program = &self.world.program;
+        let deletes = is_open && program.indirect.deletes(&program.symbols, walk.function, id);
         if is_open {
             self.heap.sensitive.push(operand.term);
-            let indirect = &self.world.program.indirect;
-            keepers = indirect.all(walk.function, id);
-            if let Some(stored) = indirect.of(walk.function, id) {
+            keepers = program.indirect.all(walk.function, id);
+            if let Some(stored) = program.indirect.of(walk.function, id).filter(|_| !deletes) {
                 cases.retain(|(_, function)| !stored.functions.contains(function));
                 for &function in &stored.functions {
                     let address = self.heap.terms.intern(Node::Function(function), self.heap.pointer_bits);
@@ -179,6 +185,7 @@ impl<'a> Executor<'a> {
                 }
                 is_open = stored.open;
                 is_guess = !stored.is_hook
+                    && !(stored.is_virtual && stored.functions.len() == 1)
                     && self.heap.terms.traits(operand.term).any(Traits::UNKNOWN | Traits::INPUT);
             }
         }
@@ -202,10 +209,13 @@ impl<'a> Executor<'a> {
             let guess = last.filter(|_| is_guess && condition == Term::TRUE).map(|(is_it, _)| is_it);
             let guessed =
                 guess.and_then(|is_it| self.heap.guards.narrow(&self.heap.terms, guard, is_it, kind));
+            if let Some(guessed) = guessed.filter(|guessed| *guessed != guard) {
+                self.heap.guards.presume(&mut self.heap.terms, guessed);
+            }
             self.heap.state = State { guard: guessed.unwrap_or(guard), ..start };
             let mut outcome = match callee {
                 Some(callee) => self.call_function(callee, invocation),
-
+                None if deletes => self.call_any_destructor(invocation),
                 None => {
                     self.heap.counts.unresolved_calls += 1;
                     self.call_any_of(keepers, invocation)
@@ -392,6 +402,17 @@ impl<'a> Executor<'a> {
             targets.is_none_or(|targets| targets.iter().any(|target| captures.may_keep(*target, position)))
         });
         self.call_unknown(invocation, true)
+    }
+
+    /// Whatever the object's class, `delete` releases it and what it owns.
+    fn call_any_destructor(&mut self, invocation: &Invocation) -> Outcome {
+        self.lend_or_hand_over(invocation, |_| false);
+        match (invocation.arguments.first(), self.world.operator_delete) {
+            (Some(&object), Some(row)) => self.release(object, Term::TRUE, row),
+            _ => self.hand_over(invocation),
+        }
+        self.varies = true;
+        self.returning(Values::new())
     }
 
     pub(crate) fn hand_over(&mut self, invocation: &Invocation) {

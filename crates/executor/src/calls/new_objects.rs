@@ -17,11 +17,20 @@ impl Executor<'_> {
             (self.heap.terms.unknown(Cause::Failure, 1), self.heap.null(MarkKind::Failure));
         let object = self.allocate_within(&allocator.calls, succeeds);
         if allocator.is_zeroed {
-            let (whole, zero) = (self.heap.all_targets(object), self.heap.null(MarkKind::Zeroed));
+            let (whole, zero) = (self.heap.all_targets(object), self.zeros_of_block(succeeds));
             self.heap.zero(&whole, 0, FARTHEST, zero, Term::TRUE);
         }
         let result = self.heap.terms.select(succeeds, object, null);
         self.returning(smallvec![result])
+    }
+
+    /// A read through the null of a failed allocation does not give these.
+    pub(super) fn zeros_of_block(&mut self, exists: Term) -> Term {
+        let zeros = self.heap.null(MarkKind::Zeroed);
+        if let Some(guard) = self.heap.guard_with(exists, pdg::GuardKind::Implicit) {
+            self.heap.mark_of(zeros).guard = guard;
+        }
+        zeros
     }
 
     /// The result of a callee that only returns new objects, where its graph has lost track of which. Without

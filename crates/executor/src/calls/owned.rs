@@ -268,7 +268,7 @@ impl Executor<'_> {
         self.heap.terms.and(succeeds, gives_one)
     }
 
-    fn passes(&mut self, test: StatusTest, result: Term) -> Option<Term> {
+    pub(super) fn passes(&mut self, test: StatusTest, result: Term) -> Option<Term> {
         let terms = &mut self.heap.terms;
         let constant = terms.constant(test.constant, terms.bits(result));
         let [left, right] = if test.result_is_left { [result, constant] } else { [constant, result] };

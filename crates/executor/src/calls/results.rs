@@ -201,7 +201,7 @@ impl<'a> Executor<'a> {
             self.move_contents(object, old.term, size);
             self.release(old, succeeds, row);
         } else if model.zeroed {
-            let null = self.heap.null(MarkKind::Zeroed);
+            let null = self.zeros_of_block(succeeds);
             self.heap.zero(&whole, 0, FARTHEST, null, Term::TRUE);
         } else if copied.and_then(|source| self.copy_string(object, source, longest?)).is_none()
             && (row.actions.size.is_empty() && (row.is_builtin || call.pointers().next().is_some()))

@@ -118,6 +118,7 @@ impl<'a> Executor<'a> {
         };
         for value in block.instructions().skip(arrival.values.len()) {
             self.step_to(walk, At::Value(value));
+            self.note_emptying(value);
             let term = match walk.code.op(value) {
                 Op::Call(call) => {
                     let landing = invoked.filter(|(call, _)| *call == value).map(|(_, landing)| landing);

@@ -5,9 +5,7 @@ use ir::{BinaryOp, BlockId, Comparison, Op, Terminator, Type, ValueId};
 use pdg::{At, Cause, MarkKind, Node, Term, Traits};
 
 use super::Walk;
-use crate::class::ClassSet;
 use crate::guards::select_defined;
-use crate::heap::memory::Forgetting;
 use crate::heap::pointers::{Kind, Target};
 use crate::observe::{Event, Operand};
 use crate::program::Code;
@@ -253,11 +251,12 @@ impl Executor<'_> {
         }
         if ty == Type::Pointer {
             self.heap.sensitive.extend(targets.iter().filter_map(|target| target.index));
-            if is_unlinking(walk.code, address, value) && !self.heap.is_concrete(operand.term) {
+            let stored = self.plain_value(walk, value);
+            if is_unlinking(walk.code, address, value) && !self.heap.is_concrete(operand.term)
+                || self.heap.unlinks(&targets, walk.code.class(address, value), stored)
+            {
                 self.heap.sensitive.push(operand.term);
-                let mut forgetting = Forgetting::new(Cause::Memory);
-                ClassSet::edit(&mut forgetting.classes).insert_links();
-                self.heap.forget(forgetting);
+                self.heap.forget_links();
             }
         }
         let term = self.value(walk, value);
@@ -286,11 +285,17 @@ fn is_unlinking(code: Code, address: ValueId, value: ValueId) -> bool {
 /// that a macro makes, has the same place as the code that it guards.
 fn is_written_test(walk: &Walk, block: BlockId, at: At) -> bool {
     let body = walk.code.body;
-    let Terminator::Branch { then, otherwise, .. } = body.code.blocks[block].terminator else { return true };
     let here = body.location(at);
+    let Terminator::Branch { then, otherwise, .. } = body.code.blocks[block].terminator else { return true };
     let shares_place = |next: BlockId| {
         let first = body.code.blocks[next].instructions().find(|id| !matches!(walk.code.op(*id), Op::Phi(_)));
+        // The test itself may be the macro's argument, and have a place of its own.
+        let is_same_macro = |id: ValueId| {
+            matches!(walk.code.op(id), Op::Call(_) | Op::Load { .. } | Op::Compare(..))
+                && body.code.values[id].location == body.code.blocks[block].location
+        };
         first.is_some_and(|first| body.code.values[first].location == here)
+            || body.code.blocks[next].instructions().take(4).any(is_same_macro)
     };
     !body.is_system(at) && (here.line == 0 || !shares_place(then) && !shares_place(otherwise))
 }

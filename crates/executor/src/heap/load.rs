@@ -353,6 +353,9 @@ impl Heap<'_> {
             {
                 let value = self.new_input(Port::Memory(cell.slot()), cell.bytes * 8, class);
                 self.note_parent(value, cell.base);
+                if class.pointer && class.is_field() {
+                    self.object(value).member = Some(class);
+                }
                 value
             }
             Node::Object(_) if self.kind_of(cell.base) != Kind::Opaque => {

@@ -68,6 +68,8 @@ pub struct Object {
     /// The object that its address was loaded from, and how many loads it is from a parameter or global.
     pub parent: Option<Term>,
     pub depth: u8,
+    /// The member of that parent, for a connector.
+    pub member: Option<crate::class::Class>,
     /// Objects that this opaque one may really be, each with when it can.
     pub may_be: Vec<(Term, Term)>,
     pub holds: Vec<Held>,

@@ -129,6 +129,28 @@ impl Heap<'_> {
         self.record(Event::Forget(Rc::new(Forgetting { point: Some(self.point), ..forgetting })), is_private);
     }
 
+    /// Whether the store gives a node's neighbour the node's own link, as `join(node->previous, node->next)` does.
+    pub(crate) fn unlinks(&mut self, targets: &[Target], class: Class, value: Term) -> bool {
+        let [holder] = targets else { return false };
+        if !class.pointer || !class.is_field() || !self.may_be_pointer(value) {
+            return false;
+        }
+        let [link] = self.all_targets(value)[..] else { return false };
+        let [holder, link] = [holder.base, link.base].map(|base| self.objects.by_base.get(&base));
+        holder.zip(link).is_some_and(|(holder, link)| {
+            link.member == Some(class)
+                && holder.member.is_some_and(|it| it != class)
+                && holder.parent == link.parent
+        })
+    }
+
+    /// A node is unlinked, which changes the link that it was reached by, under another name.
+    pub(crate) fn forget_links(&mut self) {
+        let mut forgetting = Forgetting::new(Cause::Memory);
+        ClassSet::edit(&mut forgetting.classes).insert_links();
+        self.forget(forgetting);
+    }
+
     /// Forgets `bytes` bytes, or all, from `offset` past wherever the pointer points.
     pub(crate) fn forget_at(&mut self, targets: &[Target], offset: i64, bytes: Option<u64>, cause: Cause) {
         let mut forgetting = Forgetting::new(cause);

@@ -49,6 +49,18 @@ pub struct Custody {
     pub products: Vec<Product>,
     /// It makes its result and stores it elsewhere too.
     shares_result: bool,
+    members: Members,
+}
+
+/// What a function does with the pointers in the structs that it gets; a bit for each parameter.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Members {
+    /// It may store an object there that it makes.
+    pub filled: u16,
+    /// It may free one for good.
+    pub emptied: u16,
+    /// It may copy one to somewhere else.
+    pub moved: u16,
 }
 
 impl Custody {
@@ -86,12 +98,25 @@ impl Custody {
         position >= PARAMETERS || self.takes(PARAMETERS + position)
     }
 
+    /// For that one parameter, in bit 0.
+    pub fn members(&self, position: usize) -> Members {
+        let Members { filled, emptied, moved } = self.members;
+        let [filled, emptied, moved] =
+            [filled, emptied, moved].map(|all| all >> position.min(PARAMETERS) & 1);
+        Members { filled, emptied, moved: moved | u16::from(position >= PARAMETERS) }
+    }
+
     /// Of a function that may do anything.
     fn unknown() -> Custody {
         Custody {
             holders: (0..FIRST_MADE as u8).map(|object| (object, OUTSIDE)).collect(),
+            members: Members { moved: u16::MAX, ..Members::default() },
             ..Custody::default()
         }
+    }
+
+    fn is_unknown(&self) -> bool {
+        self.members.moved == u16::MAX
     }
 
     fn of_model(model: &Model) -> Custody {
@@ -165,15 +190,22 @@ impl Custodies {
 struct Pointer {
     objects: Objects,
     within: Objects,
+    /// The parameters of whose struct it may be a member.
+    member_of: u16,
 }
 
 impl Pointer {
     fn to(objects: Objects) -> Pointer {
-        Pointer { objects, within: objects }
+        Pointer { objects, within: objects, member_of: 0 }
+    }
+
+    fn parameters(self) -> u16 {
+        self.objects as u16 & ((1 << PARAMETERS) - 1)
     }
 
     fn add(&mut self, other: Pointer) {
         (self.objects, self.within) = (self.objects | other.objects, self.within | other.within);
+        self.member_of |= other.member_of;
     }
 }
 
@@ -189,6 +221,9 @@ struct Survey<'s> {
     made: Vec<(ValueId, Product)>,
     holders: [Objects; 64],
     freed: Objects,
+    members: Members,
+    /// A callee has filled one of its local structs.
+    has_filled_local: bool,
     /// What is stored behind each parameter.
     behind: [Pointer; PARAMETERS],
 }
@@ -221,6 +256,8 @@ impl<'s> Survey<'s> {
             made: Vec::new(),
             holders: [0; 64],
             freed: 0,
+            members: Members::default(),
+            has_filled_local: false,
             behind,
         }
     }
@@ -256,6 +293,10 @@ impl<'s> Survey<'s> {
         if is_local || !self.code.is_pointer(value) { Pointer::default() } else { self.values[value.index()] }
     }
 
+    fn is_in_local(&self, address: ValueId) -> bool {
+        matches!(self.code.op(self.code.body.root_pointer(address)), Op::Local { .. })
+    }
+
     /// The parameter behind which the address lies, as `out` does in `*out = p`.
     fn parameter_at(&self, address: ValueId) -> Option<usize> {
         let root = self.code.body.root_pointer(address);
@@ -271,18 +312,24 @@ impl<'s> Survey<'s> {
         match (self.parameter_at(address), self.pointer(address).within) {
             (Some(position), _) => {
                 let mut pointer = Pointer::to(1 << (PARAMETERS + position));
-                pointer.add(self.behind[position]);
+                pointer.add(Pointer { member_of: 1 << position, ..self.behind[position] });
                 pointer
             }
             (None, 0) => Pointer::to(OUTSIDE),
-            (None, within) => Pointer { objects: OUTSIDE, within },
+            (None, within) => {
+                Pointer { objects: OUTSIDE, within, member_of: self.pointer(address).parameters() }
+            }
         }
     }
 
     fn store(&mut self, address: ValueId, value: Pointer) {
         if let Some(variable) = self.code.variable_at(address) {
-            self.values[variable.index()].add(value);
-        } else if let Some(position) = self.parameter_at(address) {
+            return self.values[variable.index()].add(value);
+        }
+        let holder = self.pointer(address);
+        self.members.filled |= if value.objects & MADE != 0 { holder.parameters() } else { 0 };
+        self.members.moved |= value.member_of & !(holder.within as u16);
+        if let Some(position) = self.parameter_at(address) {
             self.behind[position].add(value);
             self.tie(value.objects & GIVEN & !(1 << (PARAMETERS + position)), 1 << position);
         } else {
@@ -309,7 +356,11 @@ impl<'s> Survey<'s> {
                 Op::Constant(bytes) if bytes == u64::from(self.code.body.unit.pointer_bytes) => {
                     self.store(destination, self.load(source))
                 }
-                Op::Constant(_) => {}
+                Op::Constant(_) => {
+                    let is_filled = self.has_filled_local && self.is_in_local(source);
+                    self.members.filled |= u16::from(is_filled) * self.pointer(destination).parameters();
+                    self.members.moved |= self.pointer(source).parameters();
+                }
                 // A table of items of any size.
                 _ => self.tie(self.load(source).objects, self.pointer(destination).within),
             }
@@ -325,6 +376,19 @@ impl<'s> Survey<'s> {
                 made |= self.receive(id, call, product, &mut result);
             }
             each(callee.freed.into()).for_each(|object| self.freed |= given(self, object).objects);
+            let reallocates = !callee.products.is_empty() || model.is_some_and(|it| it.reallocates.is_some());
+            for object in each(callee.freed.into()).filter(|_| !reallocates) {
+                self.members.emptied |= given(self, object).member_of;
+            }
+            for position in 0..call.arguments.len().min(PARAMETERS) {
+                let (argument, does) = (given(self, position), callee.members(position));
+                self.has_filled_local |= does.filled == 1 && self.is_in_local(call.arguments[position]);
+                self.members.filled |= does.filled * argument.parameters();
+                self.members.emptied |= does.emptied * argument.parameters();
+                self.members.moved |= does.moved * argument.parameters();
+                self.members.moved |=
+                    u16::from(callee.stores(position) && !callee.is_unknown()) * argument.member_of;
+            }
             each(callee.returned.into()).for_each(|object| result.add(given(self, object)));
             for object in each(callee.in_product.into()) {
                 self.tie(given(self, object).objects, if made == 0 { OUTSIDE } else { made });
@@ -382,6 +446,7 @@ impl<'s> Survey<'s> {
         let mut custody = Custody {
             freed: (self.freed & GIVEN) as u32,
             returned: (returned.objects & GIVEN) as u32,
+            members: Members { moved: self.members.moved | returned.member_of, ..self.members },
             ..Custody::default()
         };
         let behind = self.behind.iter().enumerate().map(|(position, it)| (Outlet::Behind(position), *it));

@@ -1,5 +1,5 @@
 //! The targets of calls through pointers: the functions ever stored in the global, field or parameter that
-//! the pointer comes from.
+//! the pointer comes from, or the overrides of a virtual function.
 
 use ir::{Callee, Op, ValueId};
 use pdg::{FunctionId, GlobalId, Limit};
@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use super::overrides::Overrides;
 use super::symbols::{Code, Entity, Symbols};
 
 /// Something that holds a function pointer, or is one.
@@ -28,6 +29,8 @@ pub struct Candidates {
     pub open: bool,
     /// It is a global function pointer, and whatever replaces its default does the same job.
     pub is_hook: bool,
+    /// They are all the overrides of a virtual function.
+    pub is_virtual: bool,
 }
 
 pub struct Targets {
@@ -52,18 +55,29 @@ impl Targets {
         }
         assignments.par_sort_unstable();
         assignments.dedup();
+        let overrides = Overrides::new(symbols);
         let resolve_all = |&function: &FunctionId| {
-            let assignments = &assignments;
+            let (assignments, overrides) = (&assignments, &overrides);
             symbols.code(function).into_iter().flat_map(move |code| {
                 code.ops().filter_map(move |(id, op)| {
                     let Op::Call(call) = op else { return None };
                     let Callee::Indirect(pointer) = call.callee else { return None };
-                    let mut start = Vec::new();
-                    for_each_holder(code, function, pointer, |holder| start.push(holder));
-                    Some((
-                        (function, id),
-                        resolve(symbols, limits, assignments, start, call.arguments.len())?,
-                    ))
+                    let overrides = overrides.of(symbols, code, id, call);
+                    let mut start: Vec<Holder> =
+                        overrides.iter().flatten().copied().map(Holder::Function).collect();
+                    // Whatever replaces an allocator does the same job.
+                    let is_allocator = |it: &FunctionId| {
+                        symbols.functions[*it].model.is_some_and(|it| it.allocates || !it.frees.is_empty())
+                    };
+                    let default = code.usual_callee(call).filter(is_allocator);
+                    start.extend(default.map(Holder::Function));
+                    if overrides.is_none() && default.is_none() {
+                        for_each_holder(code, function, pointer, |holder| start.push(holder));
+                    }
+                    let mut found = resolve(symbols, limits, assignments, start, call.arguments.len())?;
+                    (found.is_virtual, found.is_hook) =
+                        (overrides.is_some(), found.is_hook || default.is_some());
+                    Some(((function, id), found))
                 })
             })
         };
@@ -76,6 +90,14 @@ impl Targets {
     /// The targets, if they are few enough to follow.
     pub fn of(&self, function: FunctionId, call: ValueId) -> Option<&Candidates> {
         self.by_call.get(&(function, call)).filter(|found| found.functions.len() <= self.followed)
+    }
+
+    /// Whether the call is a `delete` of an object whose class has a virtual destructor.
+    pub fn deletes(&self, symbols: &Symbols, function: FunctionId, call: ValueId) -> bool {
+        let is_deleting = |target: &FunctionId| symbols.functions[*target].symbol.name.ends_with("D0Ev");
+        self.by_call
+            .get(&(function, call))
+            .is_some_and(|it| it.is_virtual && it.functions.iter().all(is_deleting))
     }
 
     /// The targets, however many, if there can be no other.

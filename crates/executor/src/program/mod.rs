@@ -4,12 +4,14 @@ mod call_graph;
 mod captures;
 mod custody;
 mod effects;
+mod fillings;
 mod globals;
 mod habits;
 mod indirect;
 mod library;
 mod loans;
 mod members;
+mod overrides;
 mod owners;
 mod ownership;
 mod releases;
@@ -19,6 +21,7 @@ mod unreleased;
 pub use call_graph::Link;
 pub use custody::{Outlet, Product};
 pub use effects::NewResult;
+pub use fillings::Handling;
 pub use releases::{Releases, StatusTest};
 pub use symbols::{Code, Entity};
 
@@ -30,6 +33,7 @@ pub struct Program<'p> {
     pub custodies: custody::Custodies,
     pub owners: owners::Owners,
     pub effects: effects::Effects,
+    pub fillings: fillings::Fillings,
     pub globals: globals::Globals,
     pub habits: habits::Habits,
     pub loans: loans::Loans,
@@ -67,7 +71,7 @@ impl<'p> Program<'p> {
             },
         );
         let members = members::Members::new(&symbols);
-        let (owners, loans, unreleased) = Default::default();
+        let (owners, loans, unreleased, fillings) = Default::default();
         let program = Program {
             members,
             symbols,
@@ -77,6 +81,7 @@ impl<'p> Program<'p> {
             custodies,
             owners,
             effects,
+            fillings,
             globals,
             habits,
             ownership,
@@ -85,11 +90,11 @@ impl<'p> Program<'p> {
             limits,
         };
         let program = Program { owners: owners::Owners::new(&program), ..program };
-        Program {
-            loans: loans::Loans::new(&program),
-            unreleased: unreleased::Unreleased::new(&program),
-            ..program
-        }
+        let (loans, (unreleased, fillings)) = rayon::join(
+            || loans::Loans::new(&program),
+            || rayon::join(|| unreleased::Unreleased::new(&program), || fillings::Fillings::new(&program)),
+        );
+        Program { loans, unreleased, fillings, ..program }
     }
 
     /// Whether callers show that the function only borrows an argument which lf loses sight of in it.

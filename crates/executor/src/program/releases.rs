@@ -111,6 +111,11 @@ impl Releases {
         self.released.iter().enumerate().filter(move |(bit, _)| ahead >> bit & 1 == 1).map(|(_, name)| *name)
     }
 
+    /// The test of the call's result on which its block branches.
+    pub fn test_of(&self, call: ValueId) -> Option<StatusTest> {
+        self.after.get(&call)?.1
+    }
+
     /// The test of the call's result, if the object is released in just the arm that is not known to mean success.
     pub fn refusal(&self, call: ValueId, name: ValueId) -> Option<StatusTest> {
         let test = self.after.get(&call)?.1?;

@@ -33,6 +33,7 @@ pub struct Function<'p> {
 
 pub struct Global<'p> {
     pub public: pdg::Global<'p>,
+    pub linker_name: &'p str,
     unit: usize,
 }
 
@@ -97,8 +98,11 @@ impl Definition<'_> {
 impl<'p> Symbols<'p> {
     pub fn new(program: &'p ir::Program, models: &'p Models) -> Symbols<'p> {
         let mut globals = PrimaryMap::new();
-        let exception =
-            globals.push(Global { public: pdg::Global { name: "exception", definition: None }, unit: 0 });
+        let exception = globals.push(Global {
+            public: pdg::Global { name: "exception", definition: None },
+            linker_name: "",
+            unit: 0,
+        });
         let mut symbols = Symbols {
             functions: PrimaryMap::new(),
             globals,
@@ -235,11 +239,19 @@ impl<'p> Symbols<'p> {
             Some(Definition::Variable(variable)) => {
                 let name = variable.name.as_deref().unwrap_or(name);
                 let public = pdg::Global { name, definition: Some((unit, variable)) };
-                return Entity::Global(self.globals.push(Global { public, unit: index }));
+                return Entity::Global(self.globals.push(Global {
+                    public,
+                    linker_name: &symbol.name,
+                    unit: index,
+                }));
             }
             None => {
                 let public = pdg::Global { name, definition: None };
-                return Entity::Global(self.globals.push(Global { public, unit: index }));
+                return Entity::Global(self.globals.push(Global {
+                    public,
+                    linker_name: &symbol.name,
+                    unit: index,
+                }));
             }
         };
         let in_system_header = body.is_some_and(|body| body.is_system(pdg::At::Entry));
@@ -372,6 +384,20 @@ impl<'a> Code<'a> {
         let mut is_used = self.body.code.blocks.values().any(|it| it.terminator.operands().contains(&value));
         self.ops().for_each(|(_, op)| op.for_each_operand(|operand| is_used |= operand == value));
         is_used
+    }
+
+    /// Whether a comparison or a switch looks at the value, or at a choice between it and others.
+    pub fn is_tested(&self, value: ValueId) -> bool {
+        let mut is_tested = false;
+        let mut look_at =
+            |tested: ValueId| self.for_each_choice(tested, |choice| is_tested |= choice == value);
+        for (_, op) in self.ops().filter(|(_, op)| matches!(op, Op::Compare(..))) {
+            op.for_each_operand(&mut look_at);
+        }
+        let terminators = self.body.code.blocks.values().map(|block| &block.terminator);
+        let branches = terminators.filter(|it| !matches!(it, ir::Terminator::Return(_)));
+        branches.flat_map(ir::Terminator::operands).copied().for_each(look_at);
+        is_tested
     }
 
     pub fn is_compared_with_zero(&self, value: ValueId) -> bool {

@@ -144,6 +144,16 @@ impl MetadataReader {
         })
     }
 
+    /// The mangled name of a C++ class that other units can name too.
+    pub fn class_name(self, ty: Metadata) -> Option<String> {
+        self.text(ty, BASE_TYPE + 4)?.strip_prefix("_ZTS").map(str::to_owned)
+    }
+
+    pub fn result_type(self, subprogram: Metadata) -> Option<Metadata> {
+        let list = self.child(subprogram, 4).and_then(|ty| self.child(ty, BASE_TYPE))?;
+        self.child(list, 0)
+    }
+
     /// The declared types of a function's parameters, with `this`.
     pub fn parameter_types(self, subprogram: Metadata) -> Vec<Metadata> {
         let list = self.child(subprogram, 4).and_then(|ty| self.operand(ty, BASE_TYPE)?.as_node());

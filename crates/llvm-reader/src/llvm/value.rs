@@ -69,6 +69,7 @@ impl Value {
 impl Value {
     accessors! {
         fn constant_opcode() -> Opcode = LLVMGetConstOpcode;
+        fn labelled_block() -> Block = LLVMGetBlockAddressBasicBlock;
         fn element(index: u32) -> Option<Value> = LLVMGetAggregateElement;
         fn zero_extended() -> u64 = LLVMConstIntGetZExtValue;
         fn sign_extended() -> i64 = LLVMConstIntGetSExtValue;

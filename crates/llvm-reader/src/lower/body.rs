@@ -222,6 +222,14 @@ impl Body<'_> {
                     default: target(self, 0),
                 }
             }
+            (Opcode::LLVMIndirectBr, _) => {
+                let case = |block: Block| (super::constants::label_address(block), self.blocks[&block]);
+                let mut cases: Vec<(u64, BlockId)> = last.successors().map(case).collect();
+                cases.sort_unstable();
+                cases.dedup();
+                let default = cases.pop().map_or_else(|| target(self, 0), |(_, block)| block);
+                Terminator::Switch { value: self.scalar(last.operand(0)), cases: cases.into(), default }
+            }
             _ => {
                 let mut targets: Vec<BlockId> = last.successors().map(|block| self.blocks[&block]).collect();
                 targets.sort_unstable();

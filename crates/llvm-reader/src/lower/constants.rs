@@ -5,13 +5,21 @@ use smallvec::smallvec;
 use super::body::{Body, Scalars};
 use super::builder::Builder;
 use super::{addresses, shapes};
-use crate::llvm::{DataLayout, Opcode, TypeKind, Value, ValueKind};
+use crate::llvm::{Block, DataLayout, Opcode, TypeKind, Value, ValueKind};
 
 /// The address spaces of `gs` and `fs`.
 const X86_SEGMENTS: [u32; 2] = [256, 257];
 
-/// The bits of a constant integer or float of at most 8 bytes.
+/// A number that stands for `&&label`. It tells the blocks of one function apart, and is not null.
+pub fn label_address(block: Block) -> u64 {
+    std::iter::successors(Some(block), |block| block.next()).count() as u64
+}
+
+/// The bits of a constant integer or float of at most 8 bytes, or of the address of a label.
 pub fn bits(constant: Value, layout: DataLayout) -> Option<u64> {
+    if constant.kind() == ValueKind::LLVMBlockAddressValueKind {
+        return Some(label_address(constant.labelled_block()));
+    }
     if constant.kind() != ValueKind::LLVMConstantFPValueKind {
         return constant.as_unsigned();
     }

@@ -48,6 +48,7 @@ pub struct Shape {
     pub element: Option<Metadata>,
     pub members: Vec<NamedMember>,
     pub enumerators: Vec<(u64, String)>,
+    pub class_name: Option<String>,
 }
 
 pub struct NamedMember {
@@ -169,6 +170,7 @@ impl DebugTypes {
             pointee: ty.is_pointer().then(base).flatten(),
             element: (parts(&[tag::ARRAY]).count() == 1).then(base).flatten(),
             members: parts(&[tag::STRUCT, tag::CLASS]).filter_map(member).collect(),
+            class_name: ty.is_record().then(|| self.metadata.class_name(ty.node)).flatten(),
             enumerators: parts(&[tag::ENUMERATION]).filter_map(|node| self.enumerator(node)).collect(),
         }
     }

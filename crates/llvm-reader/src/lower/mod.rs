@@ -59,12 +59,16 @@ pub fn lower(module: &Module, name: &str, optimised: bool) -> Result<Lowered, St
         names: names::Names::new(metadata),
         intrinsics: FxHashMap::default(),
     };
-    let definitions = module.functions().filter(|function| !function.is_declaration());
+    let definitions = || module.functions().filter(|function| !function.is_declaration());
     let lower_body = |function| {
         let known = tables.names.variables().len();
         (body::lower(function, &mut tables), known..tables.names.variables().len())
     };
-    let bodies: Vec<_> = definitions.map(lower_body).collect();
+    let bodies: Vec<_> = definitions().map(lower_body).collect();
+    let result = |(function, (code, _)): (Value, &(ir::Function, _))| {
+        Some((code.symbol, metadata.result_type(function.subprogram()?)?))
+    };
+    let results = definitions().zip(&bodies).filter_map(result).collect();
     let locals = tables.names.variables().len();
     for global in module.variables().chain(module.aliases()).filter(|&global| is_exported(global)) {
         tables.symbols.id(global);
@@ -87,7 +91,7 @@ pub fn lower(module: &Module, name: &str, optimised: bool) -> Result<Lowered, St
     };
     unit.verify().map_err(|violation| violation.to_string())?;
     let mut invalid_functions = Vec::new();
-    let mut speller = spellings::Speller::new(metadata, &tables.names.variables()[locals..]);
+    let mut speller = spellings::Speller::new(metadata, &tables.names.variables()[locals..], results);
     for (mut function, own) in bodies {
         match function.verify(&unit) {
             Ok(()) => {

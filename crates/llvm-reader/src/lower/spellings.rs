@@ -1,9 +1,9 @@
-//! Recovers enumerators, bit-fields and constant indexes, by carrying the types of variables to what is computed
-//! from them.
+//! Recovers enumerators, bit-fields, constant indexes and the classes of virtual calls, by carrying the types of
+//! variables to what is computed from them.
 
 use std::rc::Rc;
 
-use ir::{BinaryOp, Function, Op, Spelling, Terminator, Type, Unit, ValueId};
+use ir::{BinaryOp, Function, Op, Spelling, SymbolId, Terminator, Type, Unit, ValueId};
 use rustc_hash::FxHashMap;
 
 use super::debug_types::{DebugTypes, Shape};
@@ -22,6 +22,8 @@ pub struct Speller {
     metadata: MetadataReader,
     shapes: FxHashMap<Metadata, Rc<Shape>>,
     globals: Scope,
+    /// The result types of the functions that the unit defines.
+    results: FxHashMap<SymbolId, Metadata>,
 }
 
 /// One function, while its values are typed in order.
@@ -45,8 +47,12 @@ fn scope(metadata: MetadataReader, variables: &[Metadata]) -> Scope {
 }
 
 impl Speller {
-    pub fn new(metadata: MetadataReader, globals: &[Metadata]) -> Speller {
-        Speller { metadata, shapes: FxHashMap::default(), globals: scope(metadata, globals) }
+    pub fn new(
+        metadata: MetadataReader,
+        globals: &[Metadata],
+        results: FxHashMap<SymbolId, Metadata>,
+    ) -> Speller {
+        Speller { metadata, shapes: FxHashMap::default(), globals: scope(metadata, globals), results }
     }
 
     /// Takes a function that is verified, and its variables.
@@ -124,6 +130,17 @@ impl Pass<'_> {
                     self.note(id, Spelling::Element(0));
                 }
                 self.holding(loaded)
+            }
+            Op::Call(ref call) if let ir::Callee::Direct(callee) = call.callee => {
+                self.holding(self.speller.results.get(&callee).copied())
+            }
+            Op::Call(ref call) if let Some((object, _)) = self.code.virtual_slot(call) => {
+                let shape = self.shape(self.typed(object).pointee);
+                shape
+                    .iter()
+                    .flat_map(|it| &it.class_name)
+                    .for_each(|name| self.note(id, Spelling::Class(name)));
+                Typed::default()
             }
             Op::Binary(..) => Typed { own: self.bit_field(id), pointee: None },
             Op::Compare(_, left, right) => {
