@@ -22,6 +22,7 @@ _script = load_script("programs")
 _recipes = tomllib.loads((SCRIPTS / "programs.toml").read_text())
 
 NAMES = list(_recipes)
+SCORED = [name for name in NAMES if _recipes[name].get("scored", True)]
 CLANG: str = _script.CLANG
 STORE: Path = _script.STORE
 PER_UNIT: dict[str, list[str]] = _script.PER_UNIT
