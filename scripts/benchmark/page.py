@@ -13,7 +13,7 @@ from . import process, real_programs
 from .process import Run
 from .section import Part
 
-SCHEMA = 1
+SCHEMA = 2
 PAPER_SECTIONS = ("redundancy", "pruning", "top-down")
 
 

@@ -4,7 +4,7 @@ import random
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from math import sqrt
+from math import hypot, sqrt
 from pathlib import Path
 from typing import Any
 
@@ -25,15 +25,23 @@ class Estimate:
     stopped: int  # units that count with the CPU that they had used, which makes `cpu` too low
 
 
+def samples(program: str, settings: Settings) -> tuple[list[Any], list[Any]]:
+    """The units to analyze and those to compile, which include them."""
+    units, draw = real_programs.units(program), random.Random(f"{settings.seed} {program}")
+    analyzed = draw.sample(units, min(settings.analyze_sample or len(units), len(units)))
+    others = [unit for unit in units if unit not in analyzed]
+    draw.shuffle(others)
+    size = settings.compile_sample.get(program, settings.compile_sample.get("")) or len(units)
+    return analyzed, analyzed + others[: max(size - len(analyzed), 0)]
+
+
 def measure(settings: Settings, jobs: int) -> dict[str, dict[str, dict[str, Run]]]:
     """Each unit's run, by program and tool. One queue, largest first, keeps every core busy to the end."""
     queue = []
     for program in settings.programs:
-        units = real_programs.units(program)
-        size = min(settings.analyze_sample or len(units), len(units))
-        sample = random.Random(f"{settings.seed} {program}").sample(units, size)
-        queue += [(program, "clang", unit, settings.analyze_limit) for unit in sample]
-        queue += [(program, "compile", unit, LONGEST_RUN) for unit in units]
+        analyzed, compiled = samples(program, settings)
+        queue += [(program, "clang", unit, settings.analyze_limit) for unit in analyzed]
+        queue += [(program, "compile", unit, LONGEST_RUN) for unit in compiled]
     queue.sort(key=lambda job: -job[2].file.stat().st_size)
 
     def run(job: tuple[str, str, Any, float]) -> Run:
@@ -56,14 +64,27 @@ def measure(settings: Settings, jobs: int) -> dict[str, dict[str, dict[str, Run]
     return runs
 
 
-def estimate_analyzer(compiled: dict[str, Run], analyzed: dict[str, Run]) -> Estimate:
-    """The ratio estimator: the analyzer's CPU per second of compile in the sample, times the whole compile."""
-    pairs = [(run.cpu, compiled[key].cpu) for key, run in analyzed.items()]
-    sampled, units = len(pairs), len(compiled)
-    rate = sum(analyzing for analyzing, _ in pairs) / sum(compiling for _, compiling in pairs)
+def extrapolate(runs: dict[str, Run], weights: dict[str, float], total_weight: float, units: int) -> Estimate:
+    """The ratio estimator: the CPU per weight in the sample, times the weight of all units."""
+    pairs = [(run.cpu, weights[key]) for key, run in runs.items()]
+    sampled = len(pairs)
+    rate = sum(cpu for cpu, _ in pairs) / sum(weight for _, weight in pairs)
     error = None
     if 1 < sampled < units:
-        variance = sum((analyzing - rate * compiling) ** 2 for analyzing, compiling in pairs) / (sampled - 1)
+        variance = sum((cpu - rate * weight) ** 2 for cpu, weight in pairs) / (sampled - 1)
         error = units * sqrt((1 - sampled / units) * variance / sampled)
-    stopped = sum(not run.finished for run in analyzed.values())
-    return Estimate(rate * sum(run.cpu for run in compiled.values()), error, sampled, stopped)
+    return Estimate(rate * total_weight, error, sampled, sum(not run.finished for run in runs.values()))
+
+
+def estimate_compile(compiled: dict[str, Run], sizes: dict[str, float]) -> Estimate:
+    """`sizes` are of each unit's bitcode, which unlike its source grows with what the headers add."""
+    return extrapolate(compiled, sizes, sum(sizes.values()), len(sizes))
+
+
+def estimate_analyzer(analyzed: dict[str, Run], compiled: dict[str, Run], sizes: dict[str, float]) -> Estimate:
+    whole = estimate_compile(compiled, sizes)
+    estimate = extrapolate(analyzed, {key: run.cpu for key, run in compiled.items()}, whole.cpu, len(sizes))
+    if estimate.standard_error and whole.standard_error:
+        inherited = whole.standard_error * estimate.cpu / whole.cpu
+        estimate.standard_error = hypot(estimate.standard_error, inherited)
+    return estimate

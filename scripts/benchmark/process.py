@@ -52,14 +52,14 @@ def stop_all() -> None:
             os.killpg(group, signal.SIGKILL)
 
 
-def watch(pid: int, limit: float, period: float) -> tuple[float, str]:
+def watch(pid: int, limit: float, period: float, cap_mb: float) -> tuple[float, str]:
     """Waits for a process to end or pass a limit. Gives its peak memory, and the limit that it passed."""
     deadline, peak_mb, ended = time.monotonic() + limit, 0.0, os.pidfd_open(pid)
     try:
         while not select.select([ended], [], [], period)[0]:
             peak_mb = max(peak_mb, resident_mb(pid))
-            if peak_mb > MEMORY_LIMIT_MB:
-                return peak_mb, f"over {MEMORY_LIMIT_MB / 1024:.0f} GB"
+            if peak_mb > cap_mb:
+                return peak_mb, f"over {cap_mb / 1024:.0f} GB"
             if time.monotonic() > deadline:
                 return peak_mb, f"over {limit:g} s"
         return peak_mb, ""
@@ -73,6 +73,7 @@ def measure(
     limit: float,
     ok: tuple[int, ...] = (0,),
     period: float = SAMPLE_SECONDS,
+    cap_mb: float = MEMORY_LIMIT_MB,
 ) -> tuple[Run, bytes]:
     """Gives the cost of a command and its standard output. `limit` is in seconds of elapsed time."""
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
@@ -82,7 +83,7 @@ def measure(
         )
         _running.add(child.pid)
         try:
-            peak_mb, stopped = watch(child.pid, limit, period)
+            peak_mb, stopped = watch(child.pid, limit, period, min(cap_mb, MEMORY_LIMIT_MB))
         finally:
             os.killpg(child.pid, signal.SIGKILL)
             _running.remove(child.pid)

@@ -27,11 +27,21 @@ CLANG: str = _script.CLANG
 STORE: Path = _script.STORE
 PER_UNIT: dict[str, list[str]] = _script.PER_UNIT
 timed = _script.timed
+functions = _script.functions
+is_plain = _script.is_plain
 
 
 def units(name: str) -> list[Any]:
     """Fetches and builds the program, unless the store has it."""
     return _script.get(name, _recipes[name])
+
+
+def lines(name: str) -> int:
+    return sum(unit.file.read_bytes().count(b"\n") for unit in units(name))
+
+
+def home(name: str) -> Path:
+    return (STORE / name).resolve()
 
 
 def bitcode(name: str) -> Path:

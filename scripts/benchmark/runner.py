@@ -47,9 +47,21 @@ class Runner:
     _stopped: dict[tuple[tuple[str, ...], float], Run] = field(default_factory=dict)
 
     def analyze(self, bitcode: Path, options: list[str], limit: float) -> Run:
+        return self.analyze_in(bitcode.parent, [str(bitcode), *options], limit)
+
+    def analyze_in(
+        self,
+        folder: Path,
+        arguments: list[str],
+        limit: float = LONGEST_RUN,
+        *,
+        variable: str = "",
+        cap_mb: float = process.MEMORY_LIMIT_MB,
+    ) -> Run:
         """A fresh run of lf. Every run reports every confidence, so that any two can be compared."""
-        command = [self.lf_binary, "analyze", bitcode, "--format", "json", "--min-confidence", "low"]
-        run, output = process.measure([*map(str, command), *options], bitcode.parent, limit, ok=(0, 1))
+        command = [str(self.lf_binary), "analyze", "--format", "json", "--min-confidence", "low", *arguments]
+        prefix = ["env", variable] if variable else []
+        run, output = process.measure([*prefix, *command], folder, limit, ok=(0, 1), cap_mb=cap_mb)
         if run.finished:
             run.result = digest_report(json.loads(output))
         return run

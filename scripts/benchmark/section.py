@@ -15,10 +15,14 @@ class Settings:
     programs: list[str]
     z3_programs: list[str]
     time_limit: float
+    compile_sample: dict[str, int]  # by program, or under "" for all others
     analyze_sample: int
     analyze_limit: float
     seed: int
     growth_scale: float
+    edits: int
+    compared_edits: int
+    scale_lines: int
 
     def solvers(self, program: str) -> list[str]:
         return [solver for solver in SOLVERS if solver != "z3" or program in self.z3_programs]

@@ -1,7 +1,7 @@
 """Markdown tables, and the figures in their cells. `None` is a figure that could not be measured."""
 
 from collections.abc import Callable, Iterable, Sequence
-from statistics import fmean
+from statistics import fmean, geometric_mean
 
 from .process import Run
 
@@ -36,6 +36,11 @@ def divide(part: float | None, whole: float | None) -> float | None:
 def mean(values: Iterable[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return fmean(known) if known else None
+
+
+def mean_of_ratios(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value]
+    return geometric_mean(known) if known else None
 
 
 def ratio(run: Run, base: Run, figure: Callable[[Run], float]) -> float | None:

@@ -1,9 +1,11 @@
 """The sections of the page, in its order. Each module has `measure` and `render`."""
 
-from . import cost, growth, identity, pruning, redundancy, threads, top_down
+from . import cost, edits, growth, identity, pruning, redundancy, scale, threads, top_down
 
 SECTIONS = {
     "cost": cost,
+    "edits": edits,
+    "scale": scale,
     "threads": threads,
     "identity": identity,
     "redundancy": redundancy,
