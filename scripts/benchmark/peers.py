@@ -81,7 +81,9 @@ def estimate_compile(compiled: dict[str, Run], sizes: dict[str, float]) -> Estim
     return extrapolate(compiled, sizes, sum(sizes.values()), len(sizes))
 
 
-def estimate_analyzer(analyzed: dict[str, Run], compiled: dict[str, Run], sizes: dict[str, float]) -> Estimate:
+def estimate_analyzer(
+    analyzed: dict[str, Run], compiled: dict[str, Run], sizes: dict[str, float]
+) -> Estimate:
     whole = estimate_compile(compiled, sizes)
     estimate = extrapolate(analyzed, {key: run.cpu for key, run in compiled.items()}, whole.cpu, len(sizes))
     if estimate.standard_error and whole.standard_error:

@@ -1,5 +1,6 @@
 """A real program as its developer has it: a git tree with a capture, whose functions can be edited."""
 
+import json
 import random
 import re
 import shlex
@@ -50,10 +51,12 @@ def capture(program: str, tree: Path, lf: Path, jobs: int) -> None:
     (tools / "commands").write_text("\0".join(commands))
     build = ["xargs", "-0", "-a", f"{tools}/commands", "-n1", f"-P{jobs}", "sh", "-c"]
     # `lf build` always analyzes, and this check costs least.
-    command = [str(lf), "build", "--check=double-free", "--", *build]
-    run, _ = process.measure(command, tree, LONGEST_RUN, ok=(0, 1))
+    command = [str(lf), "build", "--check=double-free", "--format=json", "--", *build]
+    run, report = process.measure(command, tree, LONGEST_RUN, ok=(0, 1))
     if not run.finished:
         raise SystemExit(f"the capture of {program} ended with {run.error or run.stopped}")
+    if errors := json.loads(report)["errors"]:
+        raise SystemExit(f"the capture of {program} lacks {len(errors)} units; the first is {errors[0]}")
 
 
 def stored(program: str, lf: Path, jobs: int) -> Path:
@@ -126,7 +129,7 @@ class Worktree:
 
 @contextmanager
 def temporary(program: str, lf: Path, jobs: int) -> Iterator[Worktree]:
-    """A copy of the stored tree, so that no run profits from what an earlier benchmark left in the capture."""
+    """A copy of the stored tree, so that no run gains from what an earlier benchmark has cached."""
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder).resolve() / "tree"
         shutil.copytree(stored(program, lf, jobs), root, symlinks=True)

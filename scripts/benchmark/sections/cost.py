@@ -19,7 +19,10 @@ def measure(runner: Runner, settings: Settings) -> Measurements:
         sizes = {unit.key: (bitcode / f"{unit.key}.bc").stat().st_size for unit in units}
         floor = runner.tool(program, "--read-only")
         runs = {label: runner.lf(program, check=check) for label, check in CHECKS.items()}
-        yield program, {"lines": real_programs.lines(program), "sizes": sizes, "floor": floor, **by_tool, **runs}
+        yield (
+            program,
+            {"lines": real_programs.lines(program), "sizes": sizes, "floor": floor, **by_tool, **runs},
+        )
 
 
 def compiler(row: dict[str, Any]) -> peers.Estimate:
@@ -48,7 +51,9 @@ def baselines(rows: Rows) -> str:
     for program, row in rows.items():
         units = len(row["sizes"])
         figures = [count(units), count(row["lines"]), cell(row["floor"], cpu)]
-        lines.append([program, *figures, *peer_cells(compiler(row), units), *peer_cells(analyzer(row), units)])
+        lines.append(
+            [program, *figures, *peer_cells(compiler(row), units), *peer_cells(analyzer(row), units)]
+        )
     return table(header, lines)
 
 

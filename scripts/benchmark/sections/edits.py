@@ -56,7 +56,9 @@ def overview(rows: Rows) -> str:
         medians = [percent(median(column), 1) for column in zip(*known, strict=True)] or [MISSING] * 2
         compared = [word for edit in edits if (word := verdict(edit["runs"].values())) != MISSING]
         same = f"{len(compared) - compared.count(DIFFERENT)} of {len(compared)}" if compared else MISSING
-        lines.append([program, cell(row["first"], cpu), cell(row["full"], cpu), count(len(known)), *medians, same])
+        lines.append(
+            [program, cell(row["first"], cpu), cell(row["full"], cpu), count(len(known)), *medians, same]
+        )
     return table([*header, "Without the compile", "Identical"], lines)
 
 
@@ -77,6 +79,8 @@ def render(rows: Rows, settings: Settings) -> Part:
                     verdict(edit["runs"].values()),
                 ]
             )
-    faults = [f"{it[0]}: the findings differ after the edit of {it[1]}" for it in lines if it[-1] == DIFFERENT]
+    faults = [
+        f"{it[0]}: the findings differ after the edit of {it[1]}" for it in lines if it[-1] == DIFFERENT
+    ]
     each = table([*header, "Findings", "Identical"], lines)
     return Part([overview(rows), f"The edits are drawn with seed {settings.seed}:", each], faults=faults)
