@@ -155,6 +155,8 @@ limits! {
     CallersPerPath "callers_per_path" 20 80,
     /// The same, once they can only rule it out.
     CallersPerDecidedPath "callers_per_decided_path" 12 48,
+    /// The same, for a path of low confidence whose source is no test.
+    CallersPerDoubtfulPath "callers_per_doubtful_path" 3 12,
 }
 
 #[derive(Debug)]

@@ -53,7 +53,8 @@ impl<'e> Worker<'e, '_> {
                 let finding = if self.starts_at_test(&path) {
                     self.ascend(path, None, &mut { self.engine.pdg.limits[Limit::CallersPerDecidedPath] })
                 } else {
-                    self.settle(path)
+                    let mut callers = self.engine.pdg.limits[Limit::CallersPerDoubtfulPath];
+                    self.settle(path.clone()).filter(|_| self.survives_callers(path, &mut callers))
                 };
                 self.found.findings.extend(finding);
             }
@@ -244,6 +245,10 @@ impl<'e> Worker<'e, '_> {
         {
             let limit = if decided.is_some() { Limit::CallersPerDecidedPath } else { Limit::CallersPerPath };
             if !pdg.limits.counts(limit, *callers_left > 0) || !self.has_budget() {
+                // The callers so far have all ruled out the null that a test merely allows for.
+                if starts_at_test && best == Confidence::Low {
+                    return found;
+                }
                 return found.or(decided).or_else(|| self.settle(path));
             }
             *callers_left -= 1;
@@ -255,6 +260,24 @@ impl<'e> Worker<'e, '_> {
             }
         }
         found
+    }
+
+    /// Whether some chain of callers allows the path, as far as a sketch of a few of them tells.
+    fn survives_callers(&mut self, path: Path<'e>, callers_left: &mut usize) -> bool {
+        let (pdg, outermost) = (self.engine.pdg, path.contexts.all[path.contexts.outermost].function);
+        if pdg.functions[outermost].is_entry_point || !pdg.has_known_callers(outermost) {
+            return true;
+        }
+        let mut sites = pdg.sites_of(outermost).peekable();
+        sites.peek().is_none() || sites.any(|(caller, site)| {
+            if !pdg.limits.counts(Limit::CallersPerDoubtfulPath, *callers_left > 0) {
+                return true;
+            }
+            *callers_left -= 1;
+            let mut outer = path.clone();
+            outer.contexts.add_caller(pdg, caller, site);
+            self.decide(&mut outer, Look::Sketch).is_some() && self.survives_callers(outer, callers_left)
+        })
     }
 
     /// The finding as it stands when no more callers are tried.

@@ -297,6 +297,9 @@ impl<'a> Executor<'a> {
     fn result(&mut self, binding: Binding, output: OutputId) -> Term {
         let pdg::Output { port, value } = binding.callee.graph.outputs[output];
         let class: Class = binding.callee.effects.output_classes[output.index()];
+        // A pointer that leaves by two outputs is one value, and a fault through either is its first.
+        let mut outputs = binding.callee.graph.outputs.iter().filter(|_| class.pointer && port != Port::Zeros);
+        let output = outputs.find(|(_, it)| it.value == value && it.port != Port::Zeros).map_or(output, |(id, _)| id);
         let is_followed =
             class.pointer || matches!(port, Port::Memory(Slot::State(_))) || self.world.follows_integers;
         let callee = &self.world.program.symbols.functions[self.heap.sites.all[binding.site].0.callee];

@@ -116,12 +116,13 @@ fn own_captures<'t>(
     targets: impl Fn(ValueId) -> Option<&'t [FunctionId]>,
 ) -> Own {
     let derived = derivations(symbols, code);
+    let is_used = std::cell::LazyCell::new(|| more_than_measured(code));
     let of = |value: ValueId| derived[value.index()];
     let mut own = Own { returned: code.returned().fold(0, |all, value| all | of(value)), ..Own::default() };
     for (id, op) in code.ops() {
         match *op {
             // An address that is kept as an integer may be kept as well as any.
-            Op::Resize(pointer) if !code.is_pointer(id) && !is_only_measured(code, id) => {
+            Op::Resize(pointer) if !code.is_pointer(id) && is_used[id.index()] => {
                 own.lost_sight_of |= of(pointer)
             }
             Op::Store { address, value } if is_variable(code, address) => own.lost_sight_of |= of(value),
@@ -145,15 +146,14 @@ fn own_captures<'t>(
     own
 }
 
-/// Whether the integer is only subtracted or compared, by the few instructions after it.
-fn is_only_measured(code: Code, integer: ValueId) -> bool {
-    let is_measure = |op: &Op| match *op {
-        Op::Binary(ir::BinaryOp::Sub, left, right) | Op::Compare(_, left, right) => {
-            left == integer || right == integer
-        }
-        _ => false,
-    };
-    code.ops().skip(integer.index()).take(8).any(|(_, op)| is_measure(op))
+/// For each value, whether it is used for more than a difference or a comparison.
+fn more_than_measured(code: Code) -> Vec<bool> {
+    let mut is_used = vec![false; code.body.code.values.len()];
+    for (_, op) in code.ops().filter(|(_, op)| !matches!(op, Op::Binary(ir::BinaryOp::Sub, ..) | Op::Compare(..))) {
+        op.for_each_operand(|operand| is_used[operand.index()] = true);
+    }
+    code.returned().for_each(|value| is_used[value.index()] = true);
+    is_used
 }
 
 /// A local that is no struct: one of those is often filled in and then copied into a table.

@@ -271,6 +271,9 @@ impl<'s> Survey<'s> {
                 }
                 Op::Call(ref call) => self.call(id, call),
                 Op::Local { .. } => {}
+                Op::Resize(integer) if let Op::Resize(pointer) = *self.code.op(integer) && self.code.is_pointer(pointer) => {
+                    self.values[id.index()] = self.pointer(pointer)
+                }
                 _ if !self.code.is_pointer(id) => {}
                 Op::Parameter if id.index() < PARAMETERS => {
                     self.values[id.index()] = Pointer::to(1 << id.index())
