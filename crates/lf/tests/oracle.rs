@@ -33,6 +33,17 @@ fn heap_findings_agree_with_execution() {
     agrees_with_execution(Mode::Heap);
 }
 
+/// Each once disagreed: by a loop with a masked bound, a null that leaves by two outputs, or a caller that rules a
+/// doubtful path out.
+#[test]
+fn the_programs_that_showed_faults_agree() {
+    let null = [1366, 3081, 3378, 5580, 6294, 7081, 7746, 9455].map(|seed| (Mode::Null, seed));
+    for (mode, seed) in null.into_iter().chain([(Mode::Heap, 1540)]) {
+        let tally = oracle::judge(&lf(&[]), mode, seed..seed + 1).unwrap();
+        assert!(tally.disagreements.is_empty(), "{mode:?} {seed}: {tally}");
+    }
+}
+
 #[test]
 fn pruning_and_threads_change_no_finding() {
     for mode in [Mode::Null, Mode::Heap] {

@@ -224,7 +224,8 @@ impl<'e> Worker<'e, '_> {
                 let story = self.story(&mut path, &verdict, Look::Thorough);
                 let best = story.rank(true).level?;
                 if best == Confidence::Low && !(starts_at_test && story.awaits_callers()) {
-                    return story.doubtful_finding();
+                    let mut callers = pdg.limits[Limit::CallersPerDoubtfulPath];
+                    return story.doubtful_finding().filter(|_| self.survives_callers(path, &mut callers));
                 }
                 decided = if story.awaits_callers() { None } else { story.finding() };
                 best

@@ -37,6 +37,18 @@ impl<'a> Executor<'a> {
         }
     }
 
+    /// Code that finds a member 0 may know from it that the struct is empty.
+    pub(crate) fn note_member_read(&mut self, walk: &Walk, id: ValueId, address: ValueId, value: Term) {
+        if self.contents.is_empty() || self.heap.point.frame != FrameId::OWN {
+            return;
+        }
+        let local = walk.code.body.root_pointer(address);
+        for contents in self.contents.iter().filter(|it| it.local == local && walk.code.is_compared_with_zero(id)) {
+            let is_empty = self.heap.terms.equals(value, 0);
+            self.heap.escape_here(contents.object, is_empty);
+        }
+    }
+
     /// After a call, before which there were `older` heap objects.
     pub(super) fn note_filling(&mut self, walk: &Walk, id: ValueId, older: usize, normal: &mut Arrival) {
         for (local, handling) in self.handlings(id) {

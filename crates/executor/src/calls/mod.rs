@@ -122,6 +122,14 @@ impl<'a> Executor<'a> {
                 .for_each(|(_, argument)| self.emit(Event::Trust { pointer: argument, when: Term::TRUE }));
             invocation.pointers().for_each(|(_, argument)| self.hand_on(code, argument));
         }
+        if callee.is_none_or(|callee| self.is_unknown(callee)) {
+            // An address that is passed as an integer may be kept as well as any.
+            for argument in invocation.arguments.iter().filter(|it| !code.is_pointer(it.id)) {
+                if matches!(*code.op(argument.id), Op::Resize(inner) if code.is_pointer(inner)) {
+                    self.heap.escape_pointee(argument.term, Term::TRUE);
+                }
+            }
+        }
         // The callee's own uses come after those of the call itself.
         self.heap.point.order += 1;
         let is_own = self.heap.point.frame == FrameId::OWN && !self.heap.in_trial;
@@ -151,6 +159,11 @@ impl<'a> Executor<'a> {
             self.note_departure(walk);
         }
         outcome
+    }
+
+    fn is_unknown(&self, callee: FunctionId) -> bool {
+        let function = &self.world.program.symbols.functions[callee];
+        function.body.is_none() && function.model.is_none()
     }
 
     fn call_through(

@@ -224,6 +224,7 @@ impl Executor<'_> {
             }
             _ => {}
         }
+        self.note_member_read(walk, id, address, value);
         self.emit(Event::Load { targets: &targets, ty, value: &mut value });
         value
     }

@@ -115,6 +115,7 @@ fn entries_in(program: &Program, function: FunctionId, code: Code) -> Vec<Entry>
         {
             for custody in program.custodies.of_call(&program.indirect, (function, code), id, call) {
                 let (members, local) = (custody.members(position), local_at(argument));
+                // One that empties a struct may set it up afresh.
                 let fills = members.filled == 1 && (members.emptied == 0 || call.arguments.len() > 1);
                 let handling = match (local, callee) {
                     (None, _) if custody.frees(position) && custody.products.is_empty() => Handling::Emptied,
@@ -126,7 +127,7 @@ fn entries_in(program: &Program, function: FunctionId, code: Code) -> Vec<Entry>
                     {
                         Handling::HandedOn
                     }
-                    (_, Some((callee, _))) if fills && members.moved == 0 => Handling::FilledBy(callee),
+                    (_, Some((callee, _))) if fills && members.moved + members.emptied == 0 => Handling::FilledBy(callee),
                     _ if fills => Handling::HandedOn,
                     _ if members.emptied == 1 => Handling::Emptied,
                     _ => continue,
