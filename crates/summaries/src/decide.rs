@@ -122,11 +122,11 @@ impl<'e> Worker<'e, '_> {
             let premise = justifier.justify(&given, &condition.premise);
             let [flow, reach, rest] = [&condition.flow, &condition.reach, &condition.wayside]
                 .map(|part| justifier.justify(&premise, part));
-            // Where the source is no premise, what matters is whether the flow leans on the guards before it.
+            // Where the source is no premise, what matters is whether the fault leans on the guards before it.
             let leaning = if self.engine.definition.source_is_premise {
                 [&given.variables[..], &premise.variables].concat()
             } else {
-                justifier.justify(&subject, &condition.flow).variables
+                justifier.justify(&subject, &[&condition.flow[..], &condition.reach].concat()).variables
             };
             let parts = [
                 (&flow, true),

@@ -1,6 +1,6 @@
 //! The condition under which one path is taken.
 
-use pdg::{Cause, FrameId, GuardId, GuardKind, Limit, Node, Term, UseKind};
+use pdg::{Cause, FrameId, GuardId, GuardKind, Limit, Node, Port, Term, UseKind};
 
 use crate::collect::is_tested;
 use crate::context::ContextId;
@@ -46,6 +46,21 @@ impl Condition {
 }
 
 impl<'e> Query<'_, 'e> {
+    /// A value that a callee reads from memory is not read through null: that would be an earlier fault.
+    fn add_holders_of(&mut self, leg: &Leg, conjuncts: &mut Vec<Term>) {
+        let (graph, mut term) = (self.graph(leg.context), leg.summary.term);
+        while let Node::Input(input) = graph.terms.node(term)
+            && let Port::Memory(slot) = graph.inputs[input].port
+            && matches!(leg.summary.head, Head::Input(_))
+        {
+            term = slot.base();
+            if graph.terms.bits(term) == self.engine.pdg.pointer_bits {
+                let holder = self.value(leg.context, term);
+                conjuncts.push(self.scratch.terms.is_nonzero(holder));
+            }
+        }
+    }
+
     pub fn condition(&mut self, legs: &[Leg<'e>]) -> Condition {
         let mut condition = Condition::default();
         let (top, graph) = (ContextId::FIRST, self.graph(ContextId::FIRST));
@@ -75,6 +90,7 @@ impl<'e> Query<'_, 'e> {
             let graph = self.graph(leg.context);
             let order = leg.tail.point(graph).order;
             condition.flow.push(self.carries(leg.context, leg.summary, leg.tail.value(graph)));
+            self.add_holders_of(leg, &mut condition.wayside);
             let is_loss = matches!(leg.tail, Tail::Sink(used) if graph.uses[used].kind == UseKind::Loss);
             for id in graph
                 .chain(leg.tail.guard(graph))

@@ -270,15 +270,16 @@ impl<'e> Worker<'e, '_> {
             return true;
         }
         let mut sites = pdg.sites_of(outermost).peekable();
-        sites.peek().is_none() || sites.any(|(caller, site)| {
-            if !pdg.limits.counts(Limit::CallersPerDoubtfulPath, *callers_left > 0) {
-                return true;
-            }
-            *callers_left -= 1;
-            let mut outer = path.clone();
-            outer.contexts.add_caller(pdg, caller, site);
-            self.decide(&mut outer, Look::Sketch).is_some() && self.survives_callers(outer, callers_left)
-        })
+        sites.peek().is_none()
+            || sites.any(|(caller, site)| {
+                if !pdg.limits.counts(Limit::CallersPerDoubtfulPath, *callers_left > 0) {
+                    return true;
+                }
+                *callers_left -= 1;
+                let mut outer = path.clone();
+                outer.contexts.add_caller(pdg, caller, site);
+                self.decide(&mut outer, Look::Sketch).is_some() && self.survives_callers(outer, callers_left)
+            })
     }
 
     /// The finding as it stands when no more callers are tried.

@@ -127,7 +127,10 @@ const RULES: &[RankingRule] = &[
         },
     ),
     COUNTED_LOOP,
-    DECIDED,
+    RankingRule {
+        fits: |path| path.assumptions() == 0 && (path.is_source_reached || path.needs_failed_call),
+        ..DECIDED
+    },
     RankingRule::new(
         "guarded-by-related-call",
         Low,

@@ -83,6 +83,12 @@ pub const LOSS: &[RankingRule] = &[
         "It is not linked in if an earlier round has left a pointer null, and nothing shows that one can.",
         |path| path.is_offered && path.needs_null_from_loop,
     ),
+    RankingRule::new(
+        "status-of-maker",
+        Low,
+        "It is lost only if the call that makes it also reports a failure, and the two may exclude each other.",
+        |path| path.tests_maker && path.reach.total() == 1,
+    ),
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
     }),

@@ -282,7 +282,21 @@ impl<'a> Executor<'a> {
                         _ => false,
                     };
                     let is_non_null = self.heap.terms.is_nonzero(pointer);
-                    let is_there = self.heap.terms.and(when, is_non_null);
+                    let mut is_there = self.heap.terms.and(when, is_non_null);
+                    // A member is given only with the new object that it lies in.
+                    if let Port::Memory(slot) = binding.callee.graph.outputs[output].port {
+                        let holder = self.heap.at_site(binding, slot.base());
+                        let holder = self
+                            .heap
+                            .objects
+                            .by_base
+                            .get(&holder)
+                            .filter(|_| effects.allocated.iter().any(|it| it.0 == slot.base()));
+                        is_there = self
+                            .heap
+                            .terms
+                            .and(is_there, holder.and_then(|it| it.is_given).unwrap_or(Term::TRUE));
+                    }
                     is_given = self.heap.terms.or(is_given, is_there);
                 }
             }
@@ -298,8 +312,10 @@ impl<'a> Executor<'a> {
         let pdg::Output { port, value } = binding.callee.graph.outputs[output];
         let class: Class = binding.callee.effects.output_classes[output.index()];
         // A pointer that leaves by two outputs is one value, and a fault through either is its first.
-        let mut outputs = binding.callee.graph.outputs.iter().filter(|_| class.pointer && port != Port::Zeros);
-        let output = outputs.find(|(_, it)| it.value == value && it.port != Port::Zeros).map_or(output, |(id, _)| id);
+        let mut outputs =
+            binding.callee.graph.outputs.iter().filter(|_| class.pointer && port != Port::Zeros);
+        let output =
+            outputs.find(|(_, it)| it.value == value && it.port != Port::Zeros).map_or(output, |(id, _)| id);
         let is_followed =
             class.pointer || matches!(port, Port::Memory(Slot::State(_))) || self.world.follows_integers;
         let callee = &self.world.program.symbols.functions[self.heap.sites.all[binding.site].0.callee];

@@ -43,7 +43,9 @@ impl<'a> Executor<'a> {
             return;
         }
         let local = walk.code.body.root_pointer(address);
-        for contents in self.contents.iter().filter(|it| it.local == local && walk.code.is_compared_with_zero(id)) {
+        for contents in
+            self.contents.iter().filter(|it| it.local == local && walk.code.is_compared_with_zero(id))
+        {
             let is_empty = self.heap.terms.equals(value, 0);
             self.heap.escape_here(contents.object, is_empty);
         }
@@ -57,7 +59,8 @@ impl<'a> Executor<'a> {
             };
             self.heap.state = normal.state;
             let succeeds = match (normal.values.first(), self.releases.test_of(id)) {
-                (Some(&result), Some(test)) if walk.code.body.code.values[id].ty != Type::Void => {
+                // A pointer may as well be a message that tells of a failure.
+                (Some(&result), Some(test)) if matches!(walk.code.body.code.values[id].ty, Type::Int(_)) => {
                     self.passes(test, result)
                 }
                 _ => (!walk.code.is_tested(id)).then_some(Term::TRUE),

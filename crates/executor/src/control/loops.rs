@@ -199,9 +199,15 @@ impl Nest {
                     if let Some(counter) = counters.iter_mut().find(moves) {
                         counter.exit_tests.push(test);
                         match code.values[bound].op {
-                            _ if !self.encloses(index, defined_in[bound.index()]) => counter.bounds.push(bound),
+                            _ if !self.encloses(index, defined_in[bound.index()]) => {
+                                counter.bounds.push(bound)
+                            }
                             // Whatever each round makes of `n & 3`, it is at most 3.
-                            Op::Binary(BinaryOp::And, _, mask) if counter.step > 0 && matches!(code.values[mask].op, Op::Constant(_)) => counter.bounds.push(mask),
+                            Op::Binary(BinaryOp::And, _, mask)
+                                if counter.step > 0 && matches!(code.values[mask].op, Op::Constant(_)) =>
+                            {
+                                counter.bounds.push(mask)
+                            }
                             _ => {}
                         }
                     }

@@ -149,7 +149,9 @@ fn own_captures<'t>(
 /// For each value, whether it is used for more than a difference or a comparison.
 fn more_than_measured(code: Code) -> Vec<bool> {
     let mut is_used = vec![false; code.body.code.values.len()];
-    for (_, op) in code.ops().filter(|(_, op)| !matches!(op, Op::Binary(ir::BinaryOp::Sub, ..) | Op::Compare(..))) {
+    for (_, op) in
+        code.ops().filter(|(_, op)| !matches!(op, Op::Binary(ir::BinaryOp::Sub, ..) | Op::Compare(..)))
+    {
         op.for_each_operand(|operand| is_used[operand.index()] = true);
     }
     code.returned().for_each(|value| is_used[value.index()] = true);

@@ -271,7 +271,10 @@ impl<'s> Survey<'s> {
                 }
                 Op::Call(ref call) => self.call(id, call),
                 Op::Local { .. } => {}
-                Op::Resize(integer) if let Op::Resize(pointer) = *self.code.op(integer) && self.code.is_pointer(pointer) => {
+                Op::Resize(integer)
+                    if let Op::Resize(pointer) = *self.code.op(integer)
+                        && self.code.is_pointer(pointer) =>
+                {
                     self.values[id.index()] = self.pointer(pointer)
                 }
                 _ if !self.code.is_pointer(id) => {}

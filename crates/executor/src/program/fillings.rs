@@ -127,7 +127,11 @@ fn entries_in(program: &Program, function: FunctionId, code: Code) -> Vec<Entry>
                     {
                         Handling::HandedOn
                     }
-                    (_, Some((callee, _))) if fills && members.moved + members.emptied == 0 => Handling::FilledBy(callee),
+                    (_, Some((callee, _)))
+                        if fills && members.moved == 0 && (members.emptied == 0 || code.is_tested(id)) =>
+                    {
+                        Handling::FilledBy(callee)
+                    }
                     _ if fills => Handling::HandedOn,
                     _ if members.emptied == 1 => Handling::Emptied,
                     _ => continue,
