@@ -55,7 +55,6 @@ class Runner:
         arguments: list[str],
         limit: float = LONGEST_RUN,
         *,
-        variable: str = "",
         cap_mb: float = process.MEMORY_LIMIT_MB,
     ) -> Run:
         """A fresh run of lf. Every run reports every confidence, so that any two can be compared."""

@@ -131,7 +131,7 @@ pub struct Facts<'a> {
     pub is_abandoned: bool,
     /// The flow needs a pointer that a loop has made unknown to be null, such as the tail of a list with a head.
     pub needs_null_from_loop: bool,
-    /// A branch after the call that makes the object needs something unknown of that same call, such as its status.
+    /// All that the way to a loss needs is a status of the call that makes the object.
     pub tests_maker: bool,
     /// Each unknown that it needs is the result of a function outside the program.
     pub rests_on_outside_alone: bool,

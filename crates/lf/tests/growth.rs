@@ -1,4 +1,4 @@
-//! The benchmark's seven hard shapes never make lf fail, and their one bug is never missed in silence.
+//! The benchmark's seven hard shapes never make lf fail, and their one bug is found.
 
 use std::fs;
 use std::path::Path;
@@ -46,23 +46,15 @@ fn length(report: &Value, list: &str) -> usize {
 #[test]
 fn a_small_shape_gives_its_bug_and_no_other() {
     for (shape, report) in reports(2) {
-        // Known to be wrong: this bug needs two results of a function without a body, and the rule
-        // `unknown-state` reports no such path.
-        let bugs = usize::from(shape != "branches.c");
-        assert_eq!(
-            (length(&report, "findings"), length(&report, "incomplete")),
-            (bugs, 0),
-            "{shape}: {report}"
-        );
+        assert_eq!((length(&report, "findings"), length(&report, "incomplete")), (1, 0), "{shape}: {report}");
     }
 }
 
-/// The size is past the depth to which paths, flows and guards are followed.
+/// The size is past the depth to which paths fork, and past the usual size of a query.
 #[test]
-fn a_large_shape_gives_its_bug_or_says_that_it_was_cut_short() {
+fn a_large_shape_gives_its_bug_in_a_short_trace() {
     for (shape, report) in reports(450) {
-        let is_cut_short = length(&report, "incomplete") > 0;
-        let found = length(&report, "findings");
-        assert!(found == 1 || found == 0 && is_cut_short, "{shape}: {report}");
+        assert_eq!(length(&report, "findings"), 1, "{shape}: {report}");
+        assert!(length(&report["findings"][0], "trace") <= 30, "{shape}: {report}");
     }
 }

@@ -142,7 +142,7 @@ limits! {
     /// How often a query is solved again, for a witness in which no two unknown pointers are equal.
     AliasRetries "alias_retries" 3 6,
     /// How often it is solved again, for a witness in the exact rounds of loops.
-    RoundRetries "round_retries" 4 12,
+    RoundRetries "round_retries" 2 6,
     /// How often it is solved again, for a witness without undefined arithmetic.
     ArithmeticRetries "arithmetic_retries" 4 12,
     /// The feasible paths of one finding that are tried, while none is of high confidence.

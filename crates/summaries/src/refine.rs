@@ -8,7 +8,6 @@ use crate::collect::is_tested;
 use crate::context::ContextId;
 use crate::decide::Leg;
 use crate::justify::{Justification, Justifier, Need, is_zero_test};
-use crate::look::Look;
 use crate::path_condition::Condition;
 use crate::plausible::broken_rules;
 use crate::query::{Placeholder, Query};
@@ -94,11 +93,7 @@ impl Query<'_, '_> {
                         .any(|it| *it == need.test || self.terms().are_opposite(*it, need.test))
             };
             let Some(&Need { test, .. }) = needs.iter().find(is_later) else { return witness };
-            // A sketch gets half as many.
-            if !self
-                .limits()
-                .allows(Limit::RoundRetries, if self.look == Look::Thorough { retry } else { 2 * retry })
-            {
+            if !self.limits().allows(Limit::RoundRetries, retry) {
                 break;
             }
             let other_way =

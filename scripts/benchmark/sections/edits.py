@@ -16,8 +16,8 @@ SINCE = ["--since", "HEAD"]
 
 
 def measure_program(program: str, runner: Runner, settings: Settings) -> dict[str, Any]:
-    def run(label: str, options: list[str], variable: str = "") -> Run:
-        done = runner.analyze_in(tree.root, [f"-j{runner.jobs}", *options], variable=variable)
+    def run(label: str, options: list[str]) -> Run:
+        done = runner.analyze_in(tree.root, [f"-j{runner.jobs}", *options])
         log(f"{program} {label}", done)
         return done
 
@@ -29,7 +29,7 @@ def measure_program(program: str, runner: Runner, settings: Settings) -> dict[st
             edit = tree.edit(draw)
             runs = {"since": run(f"{edit.function} --since", SINCE)}
             if index < settings.compared_edits:
-                runs["whole"] = run(f"{edit.function} whole", SINCE, "LF_SINCE=whole")
+                runs["whole"] = run(f"{edit.function} whole", [*SINCE, "--prune", "bfs"])
             edits[str(index + 1)] = {**asdict(edit), "runs": runs}
             tree.commit()
     return {"first": first, "full": full, "edits": edits}

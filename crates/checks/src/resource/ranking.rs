@@ -87,7 +87,7 @@ pub const LOSS: &[RankingRule] = &[
         "status-of-maker",
         Low,
         "It is lost only if the call that makes it also reports a failure, and the two may exclude each other.",
-        |path| path.tests_maker && path.reach.total() == 1,
+        |path| path.tests_maker,
     ),
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round

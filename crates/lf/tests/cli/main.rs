@@ -1,6 +1,7 @@
 //! The command line, end to end: real sources, real clang, the real binary.
 
 mod adoption;
+mod edits;
 mod errors;
 mod hooks;
 mod libraries;

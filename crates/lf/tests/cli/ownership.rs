@@ -217,3 +217,73 @@ fn a_getter_that_makes_its_object_once_is_trusted_where_many_trust_it() {
     check(&source(1, "// null-deref high failed-allocation"));
     check(&source(12, "// why: made-on-first-use"));
 }
+
+#[test]
+fn a_local_struct_that_a_callee_fills_is_emptied_on_every_path() {
+    check(
+        "struct list { char **items; int count; };
+        int ready(void);
+        static int fill(struct list *list, int n) {
+            for (int i = 0; i < n; i++) {
+                char **more = realloc(list->items, (list->count + 1) * sizeof *more);
+                if (!more) abort();
+                list->items = more;
+                more[list->count++] = 0;
+            }
+            return 0;
+        }
+        static void empty(struct list *list) { free(list->items); }
+        static char **detach(struct list *list) { char **items = list->items; list->items = 0; return items; }
+        int lost(int n) {
+            struct list list = {0};
+            fill(&list, n); // memory-leak medium cleanup-skipped
+            if (!ready()) return -1;
+            empty(&list);
+            return 0;
+        }
+        char **handed_on(int n) {
+            struct list list = {0};
+            fill(&list, n);
+            if (list.count == 0) return 0;
+            if (ready()) return detach(&list);
+            empty(&list);
+            return 0;
+        }",
+    );
+}
+
+#[test]
+fn what_the_only_known_callback_keeps_is_kept() {
+    check(
+        "struct queue { void (*put)(struct queue *, void *); void *items[8]; int count; };
+        static void put(struct queue *queue, void *item) { queue->items[queue->count++] = item; }
+        static void put_last(struct queue *queue, void *item) { queue->items[7 - queue->count++] = item; }
+        void start(struct queue *queue, int last) { queue->put = last ? put_last : put; }
+        void add(struct queue *queue) { queue->put(queue, malloc(8)); }",
+    );
+}
+
+#[test]
+fn an_address_that_is_kept_as_an_integer_is_kept() {
+    check(
+        "void *slots[9];
+        void remember(unsigned long);
+        static void publish(int i, void *p) { unsigned long bits = (unsigned long)p; if (bits) slots[i] = (void *)bits; }
+        void published(int i) { publish(i, malloc(8)); }
+        void remembered(void) { remember((unsigned long)malloc(8)); }",
+    );
+}
+
+#[test]
+fn a_status_of_the_maker_may_exclude_its_result() {
+    check(
+        "struct parser { int error; };
+        void note(struct parser *);
+        static char *scan(struct parser *parser) { note(parser); return malloc(8); }
+        void parse(struct parser *parser) {
+            char *text = scan(parser); // memory-leak low status-of-maker
+            if (parser->error) return;
+            free(text);
+        }",
+    );
+}

@@ -1,6 +1,8 @@
 //! `--since` and `--only`, in real git trees.
 
-use crate::project::{BUGGY, CLEAN, Project};
+use serde_json::json;
+
+use crate::project::{BUGGY, CLEAN, Project, Run};
 
 /// Has `first` on lines 1 to 6 and `second` on lines 7 to 12, with their faults on lines 5 and 11.
 fn two_bugs() -> String {
@@ -21,7 +23,8 @@ fn shown(project: &Project, line: &str) -> Vec<String> {
 fn only_the_findings_of_changed_functions_are_shown() {
     let source = two_bugs();
     let project = committed(&[("a.c", &source)]);
-    project.run("lf analyze a.c --since HEAD").exits(0).prints("hidden: 2 in unchanged code");
+    project.run("lf analyze a.c --since HEAD").exits(0).prints("0 functions around the change");
+    project.run("lf analyze a.c --since HEAD --prune bfs").exits(0).prints("hidden: 2 in unchanged code");
     let edits: [(String, &[&str]); 5] = [
         (source.replacen("n > 3", "n > 4", 1), &["a.c:5"]),
         (source.replace("second(int", "second(long"), &["a.c:11"]),
@@ -103,6 +106,49 @@ fn a_revision_that_cannot_be_had_is_an_error_before_the_build() {
         .logs("shallow clone")
         .logs("--unshallow");
     project.run("cd clone && lf analyze a.c --since HEAD").exits(0);
+}
+
+#[test]
+fn only_what_a_change_can_affect_is_built() {
+    let source = "static int twice(int n) { return 2 * n; }
+        int edited(int n) { return twice(n) + 1; }
+        int caller(int n) { return edited(n); }
+        int apart(int *p) { return *p; }\n";
+    let project = committed(&[("a.c", source)]);
+    project.write("a.c", source.replace("+ 1", "+ 2"));
+    project.run("lf analyze a.c --since HEAD").exits(0).prints("in 2 functions around the change");
+}
+
+#[test]
+fn a_changed_variable_that_starts_as_null_takes_the_whole_program() {
+    let source = "int x, *p = &x;\n\nstatic int get(void) { return *p; }\nint main(void) { return get(); }\n";
+    let project = committed(&[("a.c", source)]);
+    project.write("a.c", source.replace("= &x", "= 0"));
+    assert_eq!(shown(&project, "lf analyze a.c --since HEAD"), ["a.c:3"]);
+}
+
+#[test]
+fn a_part_of_the_program_calls_nothing_fixed_or_unused() {
+    let ignored = BUGGY.replace("return *p;", "return *p; // lf-ignore");
+    let project = committed(&[("a.c", &format!("{ignored}{}{CLEAN}", BUGGY.replace("first", "second")))]);
+    project.run("lf analyze a.c --format json -o old.json").exits(1);
+    project.run("echo 'int added(void) { return 1; }' >>a.c").exits(0);
+    let report = project.run("lf analyze a.c --since HEAD --baseline old.json --format json").exits(0).json();
+    assert_eq!((&report["fixed"], &report["unused_ignores"]), (&json!([]), &json!([])));
+}
+
+#[test]
+fn a_cached_unit_changes_no_finding_and_a_damaged_one_is_rebuilt() {
+    let project = Project::new(&[("a.c", BUGGY), ("b.c", CLEAN)]);
+    let findings = |run: Run| run.exits(1).json()["findings"].clone();
+    let first = findings(project.run("lf build --format json -- cc -c a.c b.c"));
+    assert_eq!(findings(project.run("lf analyze --format json")), first);
+    project.run("for entry in .lf/cache/*; do echo >>$entry; done").exits(0);
+    assert_eq!(
+        findings(project.run("lf analyze --format json").logs("rebuilt 2 of the store's cached units")),
+        first
+    );
+    project.run("echo 'int more;' >>b.c; lf analyze; test $(ls .lf/cache | wc -l) = 2").exits(0);
 }
 
 #[test]

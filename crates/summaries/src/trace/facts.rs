@@ -9,9 +9,6 @@ use crate::look::Look;
 use crate::summary::Head;
 use rustc_hash::FxHashSet;
 
-/// How many of the unknowns that a path's branches need are traced to their origin.
-const MOST_TESTED: usize = 32;
-
 impl<'e> Story<'_, 'e> {
     /// Whether the fault's own condition depends on inputs that callers may settle.
     pub fn awaits_callers(&self) -> bool {
@@ -88,8 +85,11 @@ impl<'e> Story<'_, 'e> {
         facts.is_abandoned = self.sink.1.kind == pdg::UseKind::Loss && self.sink.1.operand.is_some();
         facts.needs_null_from_loop = reliance.needs_null_from_loop;
         facts.rests_on_outside_alone = reliance.rests_on_outside_alone;
-        facts.tests_maker =
-            self.query.look == Look::Thorough && self.sink.1.kind == pdg::UseKind::Loss && self.tests_maker();
+        facts.tests_maker = self.query.look == Look::Thorough
+            && self.sink.1.kind == pdg::UseKind::Loss
+            && matches!(reliance.reach.own, 1 | 2)
+            && reliance.reach.in_callees == 0
+            && self.tests_maker();
         facts.passes_callee = self.passes_callee();
         facts.rests_on_count = self.query.engine.flow.carries_state()
             && reliance.flow.in_callees + reliance.shared > 0
@@ -219,39 +219,6 @@ impl<'e> Story<'_, 'e> {
                 (is_result, false)
             }
         }
-    }
-
-    fn tests_maker(&self) -> bool {
-        let graph = self.query.graph(ContextId::FIRST);
-        let call = self.legs[0].summary.head.place(graph).and_then(|(point, _)| graph.stack(point).last());
-        let is_in_call = |moment: Moment| {
-            self.stack(moment).iter().any(|(context, point)| {
-                *context == ContextId::FIRST
-                    && call.is_some_and(|it| (it.frame, it.at) == (point.frame, point.at))
-            })
-        };
-        let needs = self.verdict.reach.variables.iter();
-        // A byte is most often the first of a string, which may well be empty.
-        let is_unknown = |it: &Term| {
-            self.query.terms().bits(*it) != 8
-                && !self.query.is_free_choice(*it)
-                && !self.query.is_failure(*it)
-        };
-        let tested = needs.filter(|need| need.is_for_branch).map(|need| need.variable).filter(is_unknown);
-        self.query.names_of(&tested.take(MOST_TESTED).collect::<Vec<_>>()).into_iter().any(
-            |(context, term, variable)| {
-                let graph = self.query.graph(context);
-                let made = match graph.terms.node(term) {
-                    Node::Result(site, _) | Node::Inner(site, _)
-                        if self.query.is_unexpanded(variable, context, site) =>
-                    {
-                        Some(graph.sites[site].point)
-                    }
-                    _ => graph.origin(term).map(|origin| origin.forgotten_by.unwrap_or(origin.point)),
-                };
-                made.is_some_and(|point| is_in_call((context, point)))
-            },
-        )
     }
 
     fn is_end_of_list(&self) -> bool {

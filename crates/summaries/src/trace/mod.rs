@@ -2,6 +2,7 @@
 
 mod assumes;
 mod facts;
+mod maker;
 mod places;
 mod steps;
 
