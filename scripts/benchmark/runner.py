@@ -59,8 +59,7 @@ class Runner:
     ) -> Run:
         """A fresh run of lf. Every run reports every confidence, so that any two can be compared."""
         command = [str(self.lf_binary), "analyze", "--format", "json", "--min-confidence", "low", *arguments]
-        prefix = ["env", variable] if variable else []
-        run, output = process.measure([*prefix, *command], folder, limit, ok=(0, 1), cap_mb=cap_mb)
+        run, output = process.measure(command, folder, limit, ok=(0, 1), cap_mb=cap_mb)
         if run.finished:
             run.result = digest_report(json.loads(output))
         return run

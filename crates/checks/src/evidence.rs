@@ -133,6 +133,8 @@ pub struct Facts<'a> {
     pub needs_null_from_loop: bool,
     /// All that the way to a loss needs is a status of the call that makes the object.
     pub tests_maker: bool,
+    /// The sink stores the pointer in a member that other functions read through, and none tests.
+    pub is_left_for_others: bool,
     /// Each unknown that it needs is the result of a function outside the program.
     pub rests_on_outside_alone: bool,
 }
@@ -162,6 +164,7 @@ impl<'a> Facts<'a> {
             is_abandoned: false,
             needs_null_from_loop: false,
             tests_maker: false,
+            is_left_for_others: false,
             rests_on_outside_alone: false,
         }
     }

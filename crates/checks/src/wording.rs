@@ -19,6 +19,7 @@ pub struct Source {
 
 #[derive(Clone, Debug)]
 pub struct Sink {
+    /// For a null, `Loss` means that it is left in a member which other functions rely on.
     pub kind: UseKind,
     /// The pointer or value that is used.
     pub name: Option<String>,
@@ -77,6 +78,9 @@ impl Sink {
     /// What happens to the pointer: "is dereferenced".
     pub(crate) fn action(&self) -> String {
         match &self.callee {
+            _ if self.kind == UseKind::Loss => {
+                "is left for other functions, which use it without a test".to_owned()
+            }
             _ if self.is_called => "is called".to_owned(),
             Some(callee) => format!("is passed to `{callee}`"),
             None => "is dereferenced".to_owned(),

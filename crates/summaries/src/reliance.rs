@@ -44,14 +44,6 @@ impl Query<'_, '_> {
         };
         let mut reliance = Reliance::default();
         let flow = self.assumed(&verdict.flow, witness, true, hopeful, &mut reliance);
-        if self.engine.definition.source_is_premise {
-            // A test that the way to the exit needs anyway casts no more doubt on what is lost there.
-            let is_needed_anyway =
-                |need: &Need| verdict.reach.variables.iter().any(|it| it.test == need.test);
-            if flow.iter().all(is_needed_anyway) {
-                (reliance.rests_on_loop, reliance.flow_origins.later_round) = (false, false);
-            }
-        }
         let reach = self.assumed(&verdict.reach, witness, false, hopeful, &mut reliance);
         reliance.flow = self.count(&flow, &reach, &mut reliance.shared);
         reliance.reach = self.count(&reach, &flow, &mut reliance.shared);

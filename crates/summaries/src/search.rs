@@ -27,6 +27,8 @@ struct Descent<'e> {
     doubtful: Vec<(Identity, Path<'e>)>,
     /// Of the current origin.
     paths_left: usize,
+    /// Which of an origin's tails have their turn: its calls, or its sinks.
+    enters_calls: bool,
     is_cut: bool,
     /// For each finding so far, its best confidence and how many feasible paths it has.
     reported: FxHashMap<Identity, (Confidence, usize)>,
@@ -42,9 +44,13 @@ impl<'e> Worker<'e, '_> {
         let mut origins: Vec<&Summary> = self.engine.summaries_of(function).origins.iter().collect();
         // A result is the likeliest to have evidence behind it, so it gets to a sink first.
         origins.sort_by_key(|origin| !matches!(origin.head, Head::Call(_, output) if output.as_u32() == 0));
-        for origin in origins {
-            descent.paths_left = self.engine.pdg.limits[Limit::PathsPerOrigin];
-            self.descend(&Path::new(Contexts::new(function)), ContextId::FIRST, origin, &mut descent);
+        // The function's own sinks come first, in case the budget does not last.
+        for enters_calls in [false, true] {
+            for origin in &origins {
+                (descent.paths_left, descent.enters_calls) =
+                    (self.engine.pdg.limits[Limit::PathsPerOrigin], enters_calls);
+                self.descend(&Path::new(Contexts::new(function)), ContextId::FIRST, origin, &mut descent);
+            }
         }
         for (identity, path) in descent.doubtful {
             if !descent.reported.contains_key(&identity)
@@ -156,7 +162,7 @@ impl<'e> Worker<'e, '_> {
             .map_or(0, |(point, _)| point.order);
         let mut tails: Vec<Tail> =
             summary.tails.iter().copied().filter(|tail| tail.point(graph).order >= starts_at).collect();
-        // The nearest sinks come first, in case the budget does not last.
+        tails.retain(|tail| !above.legs.is_empty() || matches!(tail, Tail::Call(..)) == descent.enters_calls);
         tails.sort_by_key(|tail| matches!(tail, Tail::Call(..)));
         for tail in tails {
             if !pdg.limits.counts(Limit::PathsPerOrigin, descent.paths_left > 0) || !self.has_budget() {

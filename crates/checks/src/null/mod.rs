@@ -4,12 +4,27 @@ pub mod null_deref;
 pub mod unchecked_result;
 
 use executor::{Event, Ghosts, Observer, Operand};
+use findings::Confidence;
 use pdg::{Cause, Limit, MarkKind, Node, PropertyId, Term, Traits, UseKind};
 
 use crate::ids::{FAILURE, NULL};
+use crate::ranking::RankingRule;
 
 /// Among how many recent tests those of one pointer are counted.
 const RECENT_TESTS: usize = 64;
+
+/// The rules for a null that gets only as far as a member.
+const STORED_UNTESTED: RankingRule = RankingRule::new(
+    "stored-untested",
+    Confidence::Medium,
+    "An allocation is stored in a member that other functions read through, and that none tests.",
+    |path| path.is_left_for_others && path.needs_failed_allocation && !path.is_approximate,
+);
+const STORED_OTHERWISE: RankingRule = RankingRule::unreported(
+    "stored-without-failure",
+    "The null is only stored, and nothing shows that its users run in that case.",
+    |path| path.is_left_for_others,
+);
 
 pub struct Null;
 

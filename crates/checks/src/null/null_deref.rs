@@ -55,6 +55,8 @@ fn message(source: &Source, sink: &Sink) -> String {
 }
 
 const RULES: &[RankingRule] = &[
+    super::STORED_UNTESTED,
+    super::STORED_OTHERWISE,
     RankingRule::unreported(
         "tested-by-macro",
         "A macro tests the pointer, which says little about this use of the macro.",

@@ -37,6 +37,8 @@ static CHECK: Check = Check {
 };
 
 const RULES: &[RankingRule] = &[
+    super::STORED_UNTESTED,
+    super::STORED_OTHERWISE,
     OVER_BUDGET,
     NEEDS_NULL_ARGUMENT,
     GUESSED_TARGET,

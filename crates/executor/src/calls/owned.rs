@@ -45,7 +45,7 @@ impl Executor<'_> {
             }
         }
         for printed in self.printed_by_own(walk, call, invocation) {
-            lent.extend(self.heap.targets(printed.term).iter().map(|target| target.base));
+            lent.extend(self.access(printed, Term::TRUE).iter().map(|target| target.base));
         }
         lent.retain(|base| matches!(self.heap.kind_of(*base), Kind::Heap | Kind::Input));
         let program = &self.world.program;

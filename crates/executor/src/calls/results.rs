@@ -101,6 +101,12 @@ impl<'a> Executor<'a> {
             }
             _ => {}
         }
+        // Whether a call fails is up to the world outside, whatever else it returns.
+        if matches!((range.least, range.most), (-1, Bound::Largest)) && bits > 1 {
+            let (succeeds, narrow) = (terms.unknown(Cause::Choice, 1), terms.unknown(cause, bits - 1));
+            let number = terms.resize(narrow, bits);
+            return terms.select(succeeds, number, least);
+        }
         // `least` plus a narrow unknown is a form whose comparisons the simplifier can often decide.
         let width = match range.most {
             Bound::Largest => bits.checked_sub(if range.least > 0 { 2 } else { 1 }),

@@ -114,6 +114,12 @@ impl Executor<'_> {
                     let pointer = self.pointer_operand(walk, value);
                     self.emit(Event::Abandon { pointer });
                 }
+                if self.heap.point.frame == pdg::FrameId::OWN
+                    && self.world.program.untested.contains(walk.function, id)
+                {
+                    let pointer = self.pointer_operand(walk, value);
+                    self.emit(Event::Trust { pointer, when: Term::TRUE });
+                }
                 Term::FALSE
             }
             Op::ExtraResult(position) => match walk.results.get(position as usize) {

@@ -17,6 +17,7 @@ mod ownership;
 mod releases;
 mod symbols;
 mod unreleased;
+mod untested;
 
 pub use call_graph::Link;
 pub use custody::{Outlet, Product};
@@ -40,6 +41,7 @@ pub struct Program<'p> {
     pub members: members::Members<'p>,
     pub ownership: ownership::Ownership,
     pub unreleased: unreleased::Unreleased,
+    pub untested: untested::Untested,
     pub limits: pdg::Limits,
 }
 
@@ -71,7 +73,7 @@ impl<'p> Program<'p> {
             },
         );
         let members = members::Members::new(&symbols);
-        let (owners, loans, unreleased, fillings) = Default::default();
+        let (owners, loans, unreleased, untested, fillings) = Default::default();
         let program = Program {
             members,
             symbols,
@@ -87,14 +89,15 @@ impl<'p> Program<'p> {
             ownership,
             loans,
             unreleased,
+            untested,
             limits,
         };
         let program = Program { owners: owners::Owners::new(&program), ..program };
-        let (loans, (unreleased, fillings)) = rayon::join(
-            || loans::Loans::new(&program),
+        let ((loans, untested), (unreleased, fillings)) = rayon::join(
+            || rayon::join(|| loans::Loans::new(&program), || untested::Untested::new(&program)),
             || rayon::join(|| unreleased::Unreleased::new(&program), || fillings::Fillings::new(&program)),
         );
-        Program { loans, unreleased, fillings, ..program }
+        Program { loans, unreleased, untested, fillings, ..program }
     }
 
     /// Whether callers show that the function only borrows an argument which lf loses sight of in it.

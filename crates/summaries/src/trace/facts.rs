@@ -90,6 +90,7 @@ impl<'e> Story<'_, 'e> {
             && matches!(reliance.reach.own, 1 | 2)
             && reliance.reach.in_callees == 0
             && self.tests_maker();
+        facts.is_left_for_others = self.is_left_for_others();
         facts.passes_callee = self.passes_callee();
         facts.rests_on_count = self.query.engine.flow.carries_state()
             && reliance.flow.in_callees + reliance.shared > 0
@@ -219,6 +220,15 @@ impl<'e> Story<'_, 'e> {
                 (is_result, false)
             }
         }
+    }
+
+    /// Whether the sink only stores the pointer, in a member that other functions rely on.
+    pub(super) fn is_left_for_others(&self) -> bool {
+        let (context, used) = self.sink;
+        let At::Value(id) = used.point.at else { return false };
+        let op = &self.body((context, used.point)).code.values[id].op;
+        used.kind == pdg::UseKind::Dereference
+            && matches!(*op, ir::Op::Store { address, value } if address != value && Some(value) == used.operand)
     }
 
     fn is_end_of_list(&self) -> bool {

@@ -4,6 +4,7 @@ mod assumes;
 mod facts;
 mod maker;
 mod places;
+mod readers;
 mod steps;
 
 use checks::{Ruling, Sink, Source};
@@ -127,6 +128,10 @@ impl<'q, 'e> Story<'q, 'e> {
         let is_called = body
             .call_at(at)
             .is_some_and(|call| matches!(call.callee, ir::Callee::Indirect(it) if Some(it) == operand));
+        if self.is_left_for_others() {
+            let (name, function) = (body.assigned_name(at), self.place(moment).function);
+            return Sink { kind: UseKind::Loss, name, callee: None, is_called, function };
+        }
         Sink {
             kind: self.sink.1.kind,
             name: operand.and_then(|operand| match self.sink.1.kind {
@@ -155,7 +160,7 @@ impl<'q, 'e> Story<'q, 'e> {
         let (check, confidence) = (self.query.engine.check, level?);
         let sink_moment = self.sink_moment();
         let (source, sink) = (self.describe_source(), self.describe_sink(sink_moment));
-        let assumes = self.assumes();
+        let assumes = self.later_reader().into_iter().chain(self.assumes()).collect();
         let (trace, witness) = self.tell(&source, sink_moment, (check.sink_step)(&sink));
         let finding = Finding {
             check: check.rule.name,

@@ -14,7 +14,7 @@ pub fn place(pdg: &Pdg, function: FunctionId, point: Point) -> Place {
     place_in(body.unit, body.location(point.at), pdg.owner(function, point).name)
 }
 
-fn place_in(unit: &ir::Unit, location: ir::Location, function: &str) -> Place {
+pub(super) fn place_in(unit: &ir::Unit, location: ir::Location, function: &str) -> Place {
     let file = unit.files[location.file].path.clone();
     Place { file, line: location.line, column: location.column, function: function.to_owned() }
 }
