@@ -144,3 +144,26 @@ fn the_solver_shows_its_tiers_and_logs_its_queries() {
     run.logs("solver constant").logs("solver propagated").logs("solver searched").logs("solver bit blasted");
     project.run("export LF_LOG=solver=trace; lf analyze a.c").exits(1).logs("solver: decided terms=");
 }
+
+#[test]
+fn the_log_of_replay_has_each_trace_and_changes_no_finding() {
+    let project = Project::new(&[("a.c", BUGGY)]);
+    let plain = project.run("lf analyze a.c").exits(1);
+    assert!(!plain.stderr.contains("replay"), "{}", plain.stderr);
+    let run = project.run("export LF_LOG=replay=trace; lf analyze a.c").exits(1);
+    assert_eq!(run.logs("replay: null-deref from ").logs("a.c:5 passes").stdout, plain.stdout);
+}
+
+/// The query has no room for the guards of so many ways out.
+#[test]
+fn the_trace_of_a_leak_ends_at_a_return_that_its_allocation_leads_to() {
+    let cases: String = (0..400)
+        .map(|n| format!("case {n}: if (ask({n}) > 3 && ask(-{n}) < 9) return 0; break;\n"))
+        .collect();
+    let source = format!(
+        "void *malloc(unsigned long); int ask(int);\nint parse(int option) {{\nswitch (option) {{\n\
+         case -1: if (!malloc(8)) return 0; break;\n{cases}default: return 0;\n}}\nreturn 1;\n}}\n"
+    );
+    let report = Project::new(&[("a.c", &source)]).run("lf analyze a.c --format json").exits(1).json();
+    assert_eq!(report["findings"][0]["trace"].as_array().unwrap().last().unwrap()["line"], 407);
+}

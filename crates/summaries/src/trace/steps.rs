@@ -105,13 +105,7 @@ impl Story<'_, '_> {
         rounds::mark(self, &mut timeline);
 
         let inputs = self.needed_inputs(&run, &timeline, &branches);
-        if cfg!(debug_assertions) {
-            assert_eq!(
-                replay::check(self, &timeline, &inputs, is_whole),
-                Ok(()),
-                "a trace disagrees with its witness"
-            );
-        }
+        replay::run(self, &timeline, &inputs, is_whole);
         let mut clauses: Vec<String> = inputs.into_iter().map(|input| input.clause).collect();
         clauses.extend(self.needs_failed_allocation(&branches).then(|| "an allocation fails".to_owned()));
         (self.steps(timeline, start), clauses)

@@ -1,4 +1,5 @@
-//! Replays a finished trace, in tests and debug builds. It shares nothing with how the steps were chosen.
+//! Replays a finished trace, in debug builds and with `LF_LOG=replay=trace`. It shares nothing with how the steps
+//! were chosen.
 //!
 //! - No guard of a step, or of a call that the step lies in, is false under the witness.
 //! - The code has a way from each step to the next, and after a branch by the arm that is told.
@@ -16,13 +17,25 @@ use super::{Event, Timeline};
 use crate::context::ContextId;
 use crate::query::Fact;
 
+/// A release build only logs the result, so that asking for it changes no finding.
+pub fn run(story: &Story, timeline: &Timeline, inputs: &[NeededInput], is_whole: bool) {
+    if !cfg!(debug_assertions) && !tracing::enabled!(target: "replay", tracing::Level::TRACE) {
+        return;
+    }
+    let result = check(story, timeline, inputs, is_whole);
+    let spell = |place: findings::Place| format!("{}:{}", place.file, place.line);
+    let sink = timeline.values().last().map(|event| spell(story.place(event.moment))).unwrap_or_default();
+    let trace =
+        format!("{} from {} to {sink}", story.query.engine.check.rule.name, spell(story.source_place()));
+    match &result {
+        Ok(()) => tracing::trace!(target: "replay", "{trace} passes"),
+        Err(fault) => tracing::warn!(target: "replay", "{trace} fails its replay: {fault}"),
+    }
+    debug_assert_eq!(result, Ok(()), "a trace disagrees with its witness");
+}
+
 /// Unless the query `is_whole`, it has left out guards, which its witness then need not satisfy.
-pub fn check(
-    story: &Story,
-    timeline: &Timeline,
-    inputs: &[NeededInput],
-    is_whole: bool,
-) -> Result<(), String> {
+fn check(story: &Story, timeline: &Timeline, inputs: &[NeededInput], is_whole: bool) -> Result<(), String> {
     let events: Vec<&Event> = timeline.values().collect();
     let describe = |event: &Event| format!("line {}, {}", story.place(event.moment).line, event.message);
     let fault = |event: &Event, what: &str| Err(format!("{}: {what}", describe(event)));

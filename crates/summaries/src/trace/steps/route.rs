@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use pdg::{At, GuardId, MarkKind, Node, OutputId, Term, UseKind};
+use pdg::{At, GuardId, MarkKind, Node, OutputId, Point, Term, UseKind};
 
 use super::super::{Moment, Story};
+use super::control_flow::{block_of, reachable};
+use super::rounds::meet;
 use crate::context::ContextId;
 use crate::decide::Leg;
 use crate::summary::{Head, Summary};
@@ -99,7 +101,16 @@ impl<'q, 'e> Story<'q, 'e> {
         if !graph.is_way_out(used.guard) {
             route.choices.push(Choice { context, condition: graph.guards[used.guard].literal, truth: true });
         }
-        let (at, stands_for_all) = (route.end.1.at, used.point.at == At::Entry);
+        let stands_for_all = used.point.at == At::Entry;
+        // In a full query no way out need hold, and the sink is then the last one, wherever that lies.
+        if stands_for_all
+            && !self.lies_after_source(route.end)
+            && let Some((_, point)) =
+                graph.departures.iter().rfind(|(_, it)| self.lies_after_source((context, *it)))
+        {
+            route.end.1 = Point { order: route.end.1.order, ..*point };
+        }
+        let at = route.end.1.at;
         for &(guard, point) in graph.departures.iter().filter(|(_, point)| stands_for_all && point.at == at) {
             let is_taken = self.query.guard(context, guard);
             if self.holds(is_taken) {
@@ -108,6 +119,14 @@ impl<'q, 'e> Story<'q, 'e> {
                 return route.to_sink.push(Stretch { to: route.end, guard, given: GuardId::ENTRY });
             }
         }
+    }
+
+    /// Whether the code has a way from the source to the moment.
+    fn lies_after_source(&self, moment: Moment) -> bool {
+        meet(self, (self.source.0, self.source.1.point), moment).is_none_or(|(from, to)| {
+            let code = self.body(from).code;
+            reachable(code, block_of(code, from.1.at)).contains(block_of(code, to.1.at))
+        })
     }
 
     /// The summaries that the value arises in, outermost first, each with the output that it leaves by.
