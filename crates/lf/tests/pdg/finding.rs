@@ -22,6 +22,7 @@ fn a_finding_is_followed_out_of_one_callee_and_into_another() {
     functions.sort_unstable();
     assert_eq!(functions, ["find", "serve", "size_of"].map(Some));
     assert_eq!(ends(&graph), ["6: return 0", "11: item->size"]);
+    assert_eq!(graph.0["place"], "a.c:14");
     graph.has_edges(&[
         "5: key > 3 -control true-> 6: return 0",
         "14: found = find(key) -path-> 16: size_of(found)",
@@ -53,7 +54,7 @@ fn a_leak_runs_from_its_allocation_to_the_return_that_loses_it() {
                       free(lost);
                       return 0;
                   }";
-    assert_eq!(ends(&graph(source, "memory-leak", 6)), ["3: *lost = malloc(8)", "6: lose lost"]);
+    assert_eq!(ends(&graph(source, "memory-leak", 6)), ["3: *lost = malloc(8)", "6: return 1"]);
 }
 
 #[test]

@@ -115,3 +115,43 @@ fn a_page_says_why_it_has_no_source() {
     project.run("lf pdg bare.bc --format html").exits(0).prints("compile with -g").prints("arg1");
     project.run("lf pdg b.bc --format html").exits(0).prints("b.c cannot be read").prints("load through p");
 }
+
+#[test]
+fn only_a_line_in_a_loop_has_rounds() {
+    let source = "\
+#include <stdlib.h>
+int scan(int *items, int count) {
+    int *found = 0;
+    for (int i = 0; i < count; i++)
+        if (items[i] > 3) {
+            free(items);
+            return *found;
+        }
+    return 0;
+}
+";
+    let graph = folded(source);
+    assert!(graph.vertices(|_| true).contains(&"6: free(items)".to_owned()));
+    let repeated = graph.vertices(|group| group["rounds"] != 1);
+    assert!(repeated.contains(&"5: items[i] > 3".to_owned()), "{repeated:?}");
+    assert!(repeated.iter().all(|it| it.starts_with(['4', '5'])), "{repeated:?}");
+}
+
+#[test]
+fn the_losses_at_one_return_are_one_vertex_that_claims_no_leak() {
+    let source = "\
+#include <stdlib.h>
+int two(char mode) {
+    char *one = malloc(1), *other = malloc(2);
+    switch (mode) {
+    case 's': return 1;
+    }
+    free(one), free(other);
+    return 0;
+}
+";
+    let graph = folded(source);
+    let is_loss = |group: &serde_json::Value| group["ends"][0][1] == "what is still owned leaks";
+    assert_eq!(graph.vertices(is_loss), ["5: return 1"]);
+    graph.has_edges(&["4: switch (mode) -control 's'-> 5: return 1"]);
+}

@@ -14,7 +14,7 @@ fn the_page_works_in_a_browser() {
         browser.open(&page, "");
         part(&mut browser);
     }
-    for part in [a_long_function, a_finding, markup_stays_text] {
+    for part in [a_long_function, a_long_label, a_finding, markup_stays_text] {
         part(&mut browser);
     }
     assert!(browser.incidents().is_empty(), "{:#?}", browser.incidents());
@@ -123,6 +123,18 @@ fn a_long_function(browser: &mut Browser) {
     click(browser, ".gap", "lines");
     click(browser, ".row", "n == 150)");
     assert_eq!(browser.texts(".row.selected .number, .vertex.selected > title"), ["154", "n == 150"]);
+}
+
+fn a_long_label(browser: &mut Browser) {
+    let test = "the_first_of_the_counts + the_second_of_the_counts > the_third_of_the_counts * 1000";
+    let source = format!(
+        "int wide(int *p, int the_first_of_the_counts, int the_second_of_the_counts, int the_third_of_the_counts) {{\n\
+         if ({test})\np = 0;\nreturn *p;\n}}\n"
+    );
+    browser.open(&Project::new(&[("a.c", &source)]).run("lf pdg a.c --format html").exits(0).stdout, "");
+    is_readable(browser);
+    let lines = browser.texts(".vertex.guard tspan");
+    assert!(lines.len() > 1 && lines.join(" ") == test, "{lines:?}");
 }
 
 fn a_finding(browser: &mut Browser) {

@@ -209,7 +209,8 @@ impl Names<'_> {
             (UseKind::Dereference, _) => "dereference",
             (UseKind::Access, _) => "access",
             (UseKind::Release, _) => "free",
-            (UseKind::Loss, _) => "lose",
+            // Only the solver knows whether it is freed or handed on by then.
+            (UseKind::Loss, _) => return format!("{pointer} leaks if still owned"),
             (UseKind::Command, _) => "run as a command",
             (UseKind::Format, _) => "use as a format",
             (UseKind::Size, _) => "copy with size",

@@ -60,7 +60,12 @@ impl<'a> Names<'a> {
             }
         }
         for mark in graph.marks.values().filter(|mark| mark.kind == MarkKind::Allocated) {
-            if let (Some(object), At::Value(call)) = (mark.object, mark.point.at) {
+            // In a wrapper, `n = vasprintf(&text, ...)` does not name the object.
+            let body = pdg.body_at(self.function, mark.point);
+            let is_pointer = |call| body.code.values[call].ty == ir::Type::Pointer;
+            if let (Some(object), At::Value(call)) = (mark.object, mark.point.at)
+                && (mark.point.frame == FrameId::OWN || is_pointer(call))
+            {
                 self.learn(object, mark.point, call);
             }
         }

@@ -61,9 +61,10 @@ pub fn locate<'r>(describer: &mut Describer, marking: Marked, finding: &'r Repor
         move_losses(describer, &mut diagram, &finding.sink);
         diagram
     };
+    let place = finding.place.as_ref().unwrap_or(&finding.sink);
     Located {
         title: printable(&format!("{}: {}", finding.check, finding.message)),
-        place: Place { file: printable(&finding.sink.file).into(), line: finding.sink.line, code: None },
+        place: Place { file: printable(&place.file).into(), line: place.line, code: None },
         diagrams: shown.into_iter().map(&mut diagram).collect(),
         crossings: chop.crossings,
         hosts,

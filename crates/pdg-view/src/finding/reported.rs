@@ -8,6 +8,8 @@ pub struct Reported {
     fingerprint: String,
     pub(crate) check: String,
     pub(crate) message: String,
+    /// Where the code should change. A report of lf 0.1.0 has none.
+    pub(crate) place: Option<ReportedPlace>,
     pub(crate) source: ReportedPlace,
     pub(crate) sink: ReportedPlace,
     pub(crate) trace: Vec<ReportedStep>,

@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::compound::{self, Compound};
 use super::expression::Code;
+use super::loops::Loops;
 use super::sections::{Section, Sections};
 use super::{Group, Member};
 use crate::describe::Describer;
@@ -22,6 +23,7 @@ pub struct Groups<'d, 'a> {
     by_key: FxHashMap<Key, usize>,
     /// When each instruction of a group runs in a graph, as each kind of member sees it.
     runs: FxHashMap<(usize, FunctionId, At, Kind), FxHashSet<u32>>,
+    loops: Loops,
 }
 
 /// What has become of a vertex. One without a group only passes its edges on.
@@ -46,6 +48,8 @@ struct Key {
 enum Class {
     Test,
     Expression,
+    /// The losses of all objects at one place.
+    Loss,
     /// The source has no expression for it, so it goes by its label.
     Labelled(String),
 }
@@ -61,8 +65,8 @@ struct Spot<'a> {
 
 impl<'d, 'a> Groups<'d, 'a> {
     pub fn new(describer: &'d mut Describer<'a>, hosts: &'d [FunctionId]) -> Self {
-        let (sections, all, by_key, runs) = Default::default();
-        Groups { describer, hosts, sections, all, by_key, runs }
+        let (sections, all, by_key, runs, loops) = Default::default();
+        Groups { describer, hosts, sections, all, by_key, runs, loops }
     }
 
     pub fn into_parts(self) -> (Vec<Section>, Vec<Group>) {
@@ -84,26 +88,27 @@ impl<'d, 'a> Groups<'d, 'a> {
         under_joins.dedup_by_key(|(join, _)| *join);
         let mut rounds = FxHashMap::default();
         for (join, point) in under_joins {
-            let Some(placed) = self.add_compound(diagram.function, &diagram.vertices[join], point, prefix)
+            let Some((placed, is_in_loop)) =
+                self.add_compound(diagram.function, &diagram.vertices[join], point, prefix)
             else {
                 continue;
             };
             let (group, round) = (&mut self.all[placed.0], rounds.entry(placed).or_insert(0));
-            *round += 1;
+            *round += usize::from(is_in_loop);
             group.rounds = group.rounds.max(*round);
             assigned[join] = Assigned { group: Some(placed.0), way: placed.1.map(|holds| holds.to_string()) };
         }
         assigned
     }
 
-    /// The group of the condition that a join stands for, and what that comes to at `under`.
+    /// The group of the condition that a join stands for, and what that comes to at `under`; and whether it lies in a loop.
     fn add_compound(
         &mut self,
         function: FunctionId,
         join: &Vertex,
         under: Point,
         prefix: &str,
-    ) -> Option<(usize, Option<bool>)> {
+    ) -> Option<((usize, Option<bool>), bool)> {
         let Item::Guard(guard) = join.item else { return None };
         if !matches!(self.describer.pdg.graph(function).guards[guard].kind, GuardKind::Join { .. }) {
             return None;
@@ -127,7 +132,7 @@ impl<'d, 'a> Groups<'d, 'a> {
             label: "join".to_owned(),
             end: None,
         });
-        Some((index, holds))
+        Some(((index, holds), self.loops.contains(owner, body, at)))
     }
 
     /// A group for a vertex that has no place, on the line of the last of the groups that it is made from.
@@ -164,7 +169,7 @@ impl<'d, 'a> Groups<'d, 'a> {
         let index = *self.by_key.entry(key).or_insert_with(|| {
             let excerpt = code.as_ref().and_then(|code| match class {
                 Class::Test => Some(code.test().0),
-                Class::Expression => Some(code.value()),
+                Class::Expression | Class::Loss => Some(code.value()),
                 Class::Labelled(_) if vertex.kind == Kind::Output && vertex.point.is_some() => {
                     Some(code.value()).filter(|it| it.text.starts_with("return"))
                 }
@@ -175,6 +180,9 @@ impl<'d, 'a> Groups<'d, 'a> {
                 (Some(excerpt), _) => excerpt.text.clone(),
                 (None, Some(callee)) => format!("{}()", self.describer.pdg.functions[callee].name),
                 (None, None) if matches!(guard, Some(GuardKind::Case { .. })) => "switch".to_owned(),
+                (None, None) if class == Class::Loss && !matches!(at, At::Value(_)) => {
+                    "the way out".to_owned()
+                }
                 (None, None) => vertex.label.clone(),
             };
             let order = if is_at_end { u32::MAX } else { spot.point.order };
@@ -188,10 +196,17 @@ impl<'d, 'a> Groups<'d, 'a> {
             Class::Test => Kind::Guard,
             Class::Expression if group.callee.is_some() => Kind::Call,
             Class::Expression if vertex.kind == Kind::Mark || group.kind == Kind::Value => vertex.kind,
-            Class::Expression | Class::Labelled(_) => group.kind,
+            Class::Expression | Class::Loss | Class::Labelled(_) => group.kind,
         };
+        if class == Class::Loss
+            && vertex.part == Some(Part::Path)
+            && let [(_, label)] = &mut group.ends[..]
+            && !label.starts_with(&vertex.label)
+        {
+            "what is still owned leaks".clone_into(label);
+        }
         let guard = guard.filter(|_| class == Class::Test);
-        let way = guard.and_then(|kind| way(kind, code.as_ref(), vertex, &group.text));
+        let way = guard.and_then(|kind| way(kind, spot.body, code.as_ref(), vertex, &group.text));
         Some(Assigned { group: Some(index), way })
     }
 
@@ -212,7 +227,7 @@ impl<'d, 'a> Groups<'d, 'a> {
             group.ends.push((end, label.clone()));
         }
         group.members.push(Member { id: format!("{prefix}{}", vertex.id), label, end: vertex.end });
-        if vertex.kind != Kind::Value {
+        if vertex.kind != Kind::Value && self.loops.contains(spot.owner, spot.body, spot.point.at) {
             let runs = self.runs.entry((index, function, spot.point.at, vertex.kind)).or_default();
             runs.insert(spot.point.order);
             group.rounds = group.rounds.max(runs.len());
@@ -243,7 +258,7 @@ impl<'d, 'a> Groups<'d, 'a> {
             Item::Output(_) => return Some(labelled()),
             Item::Other => return None,
             _ if vertex.point.is_none() => return vertex.end.map(|_| labelled()),
-            Item::Use(used) if graph.uses[used].kind == UseKind::Loss => return Some(labelled()),
+            Item::Use(used) if graph.uses[used].kind == UseKind::Loss => return Some(Class::Loss),
             Item::Guard(_) => Class::Test,
             Item::Mark(mark) if graph.marks[mark].kind == MarkKind::Tested => Class::Test,
             Item::Mark(_) | Item::Use(_) | Item::Call(_) => Class::Expression,
@@ -273,10 +288,13 @@ fn new_group(kind: Kind, text: String, (section, line, order): (usize, u32, u32)
 }
 
 /// What the test whose text is `shown` comes to under a guard.
-fn way(kind: GuardKind, code: Option<&Code>, guard: &Vertex, shown: &str) -> Option<String> {
+fn way(kind: GuardKind, body: Body, code: Option<&Code>, guard: &Vertex, shown: &str) -> Option<String> {
     let holds = match (kind, code) {
-        (GuardKind::Case { value, .. }, _) => {
-            return Some(pdg::signed(value, if value >> 32 == 0 { 32 } else { 64 }).to_string());
+        (GuardKind::Case { value, point }, _) => {
+            // An enumerator is too long for the tag of an edge.
+            let character = Some(body.case_label(point.at, value)).filter(|it| it.starts_with('\''));
+            return character
+                .or(Some(pdg::signed(value, if value >> 32 == 0 { 32 } else { 64 }).to_string()));
         }
         (GuardKind::Throws { .. }, _) => return Some("throws".into()),
         (GuardKind::Branch { taken, .. }, Some(code)) => code.comes_to(taken, &guard.label)?,

@@ -7,6 +7,7 @@ mod compound;
 mod expression;
 mod groups;
 mod links;
+mod loops;
 mod opening;
 mod sections;
 

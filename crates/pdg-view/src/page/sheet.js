@@ -7,11 +7,12 @@ const BOX = 20;
 const NARROWEST_BOX = 200;
 const WIDEST_BOX = 420;
 const END_LINE = 14;
+const MOST_LINES = 5;
 const BOX_GAP = 6;
 const HEADING = 24;
 const GAP_ROW = 15;
 const COLUMN = 7.25;
-const LANE = { tagged: 15, plain: 8 };
+const LANE = { tagged: 15, plain: 6 };
 const STUB = 17;
 
 function element(tag, text = "", className = "") {
@@ -27,7 +28,7 @@ function shape(tag, attributes, ...children) {
 
 const rowKey = ({ section, line }) => `${section}:${line}`;
 const columnOf = (group) => (group.kind === "guard" ? 0 : 1);
-const boxHeight = (group) => BOX + END_LINE * group.ends.length;
+const boxHeight = (group) => BOX + END_LINE * ((group.wrapped?.flat().length ?? 1 + group.ends.length) - 1);
 const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
 const largest = (numbers) => numbers.reduce((most, number) => Math.max(most, number), 0);
 
@@ -153,10 +154,26 @@ const countsOf = (graph, group) => {
   return [group.rounds > 1 ? `×${group.rounds}` : "", hidden > 0 ? `+${hidden}` : ""].join(" ").trim();
 };
 
-function shortened(text, columns) {
-  const characters = [...text];
-  const fitting = characters.findIndex(((used) => (c) => (used += c > "\u2e7f" ? 2 : 1) > columns)(0));
-  return fitting < 0 ? text : `${characters.slice(0, Math.max(0, fitting - 1)).join("")}…`;
+// Breaks a text into lines, after a space or a separator where it can. Only a very long one loses its end.
+function wrap(text, firstColumns, columns) {
+  const lines = [];
+  for (let rest = [...text], room = firstColumns; rest.length > 0 || lines.length === 0; room = columns) {
+    let used = 0;
+    const fitting = rest.findIndex((character) => (used += character > "\u2e7f" ? 2 : 1) > room);
+    if (fitting < 0) return [...lines, rest.join("")];
+    if (lines.length === MOST_LINES - 1) return [...lines, `${rest.slice(0, Math.max(0, fitting - 1)).join("")}…`];
+    const end = rest.slice(0, fitting).findLastIndex((character) => " ,(".includes(character)) + 1;
+    lines.push(rest.splice(0, end || Math.max(1, fitting)).join("").trimEnd());
+    if (rest[0] === " ") rest.shift();
+  }
+  return lines;
+}
+
+// The lines of the group's text, and then those of each of its ends.
+function wrapGroup(graph, group, width) {
+  const room = width - 18;
+  const ends = group.ends.map(([, label]) => wrap(label === group.text ? "" : ` ${label}`, (room - 42) / 6.2, room / 6.2));
+  return [wrap(group.text, (room - countsOf(graph, group).length * 6.5) / COLUMN, room / COLUMN), ...ends];
 }
 
 function vertexShape(graph, group, { left, top, width }, hasGraph) {
@@ -165,13 +182,16 @@ function vertexShape(graph, group, { left, top, width }, hasGraph) {
   const outline = group.kind === "guard"
     ? shape("polygon", { class: "shape", points: corners.join(" ") })
     : shape("rect", { class: "shape", width, height, rx: 5 });
-  const text = shape("text", { x: 9, y: 14 }, shortened(group.text, (width - 18 - counts.length * 6.5) / COLUMN));
+  let level = 14 - END_LINE;
+  const spans = (lines) => lines.map((line) => shape("tspan", { x: 9, y: (level += END_LINE) }, line));
+  const text = shape("text", {}, ...spans(group.wrapped[0]));
   const made = shape("g", { class: `vertex ${group.kind} ${group.part ?? ""}`, transform: `translate(${left} ${top})`, tabindex: 0 });
   made.append(shape("title", {}, group.text), outline, text, shape("text", { class: "more", x: width - 8, y: 13.5 }, counts));
   if (hasGraph(group.callee)) made.appendChild(shape("a", { href: `#${group.callee}` })).append(text);
-  group.ends.forEach(([end, label], index) => {
-    const words = shortened(label === group.text ? "" : ` ${label}`, (width - 60) / 6.2);
-    made.append(shape("text", { class: "end", x: 9, y: 28 + END_LINE * index }, shape("tspan", {}, end), words));
+  group.ends.forEach(([end], index) => {
+    const [first, ...rest] = group.wrapped[1 + index];
+    made.append(shape("text", { class: "end", x: 9, y: (level += END_LINE) }, shape("tspan", {}, end), first));
+    rest.forEach((line) => made.append(shape("text", { class: "end", x: 9, y: (level += END_LINE) }, line)));
   });
   made.dataset.index = group.index;
   return made;
@@ -203,7 +223,7 @@ function edgeShapes(trunk, sides) {
 
 // The columns get what their text needs, or else share what the source and the lanes leave.
 function shareRoom(graph, groups, room, lanes) {
-  const needOf = (group) => 24 + Math.max(
+  const needOf = (group) => 26 + Math.max(
     group.text.length * COLUMN + countsOf(graph, group).length * 6.5,
     ...group.ends.map(([, label]) => 48 + label.length * 6.2),
   );
@@ -215,8 +235,7 @@ function shareRoom(graph, groups, room, lanes) {
   return { sourceWidth, widths: widths.map(Math.floor) };
 }
 
-// Fills the two panes, which have `room` pixels together, and gives the rows.
-function drawSheet(graph, links, { source, canvas, room, hasGraph }) {
+function layOut(graph, links) {
   const rows = rowsOf(graph);
   const boxes = new Map();
   for (const row of rows) {
@@ -225,7 +244,22 @@ function drawSheet(graph, links, { source, canvas, room, hasGraph }) {
     }
   }
   const { trunks, widths: channels } = trunksOf(links, boxes);
-  const { sourceWidth, widths } = shareRoom(graph, [...boxes.keys()], room, total(channels) + 12);
+  return { rows, boxes, trunks, channels };
+}
+
+// The lanes decide the columns' widths, and those the boxes' heights. Taller boxes hardly change the lanes.
+function fitText(graph, links, room) {
+  graph.groups.forEach((group) => delete group.wrapped);
+  const { boxes, channels } = layOut(graph, links);
+  const shares = shareRoom(graph, [...boxes.keys()], room, total(channels) + 12);
+  boxes.forEach((_, group) => (group.wrapped = wrapGroup(graph, group, shares.widths[columnOf(group)])));
+  return shares;
+}
+
+// Fills the two panes, which have `room` pixels together, and gives the rows.
+function drawSheet(graph, links, { source, canvas, room, hasGraph }) {
+  const { sourceWidth, widths } = fitText(graph, links, room);
+  const { rows, boxes, trunks, channels } = layOut(graph, links);
   const lefts = [channels[0] + 6, channels[0] + 6 + widths[0] + channels[1]];
   const sides = [0, 1].map((column) => [lefts[column], lefts[column] + widths[column]]);
 
