@@ -1,6 +1,7 @@
 //! `lf why FILE:LINE`: what each check did at one line, and why nothing is shown.
 
 mod answer;
+mod causes;
 mod target;
 
 use anyhow::Result;
@@ -38,6 +39,10 @@ pub struct WhyArguments {
     #[arg(value_parser = PossibleValuesParser::new(choices::check_names_or_all()))]
     checks: Vec<String>,
 
+    /// List every cause, not only the most telling
+    #[arg(long)]
+    all: bool,
+
     #[command(flatten)]
     filters: Filters,
 
@@ -64,7 +69,7 @@ struct Inquiry {
     checks: Vec<Examined>,
 }
 
-pub fn run(WhyArguments { target, inputs, checks, filters, run }: WhyArguments) -> Result<Status> {
+pub fn run(WhyArguments { target, inputs, checks, all, filters, run }: WhyArguments) -> Result<Status> {
     let is_narrowed = !checks.is_empty();
     let mut settings = Settings::new(&AnalysisOptions { checks, filters, run, ..Default::default() })?;
     let loaded = Inputs::Files(inputs).load(&settings, true)?;
@@ -83,7 +88,8 @@ pub fn run(WhyArguments { target, inputs, checks, filters, run }: WhyArguments) 
             let inquiry = threads::run_in_pool(settings.jobs, || {
                 inquire(&loaded, &settings, &checks, file, target.line)
             })?;
-            Answer { target: &target, file, settings: &settings, sources: &sources }.write(&inquiry)
+            Answer { target: &target, file, settings: &settings, sources: &sources, lists_all: all }
+                .write(&inquiry)
         }
     };
     Output::new(None, &[], &settings)?.write(&text)?;

@@ -18,6 +18,12 @@ impl Body<'_> {
         self.code.name_of(address).map(str::to_owned).or_else(|| self.expression(self.root_pointer(address)))
     }
 
+    /// The variable or member that a load reads, whatever it is then assigned to.
+    pub fn loaded_name(&self, load: ValueId) -> Option<String> {
+        let Op::Load { address, .. } = self.code.values[load].op else { return None };
+        Some(self.place(address, DEPTH)? + &self.element(load))
+    }
+
     /// The variable or member that the instruction at `at` assigns to.
     pub fn assigned_name(&self, at: At) -> Option<String> {
         let own = match at {

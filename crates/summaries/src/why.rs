@@ -2,11 +2,15 @@
 //! paths anew, so the search keeps no record for it.
 //!
 //! `line` finds the line in the graphs. `paths` gathers a check's paths through it, `verdict` decides each and
-//! blames what rules it out. `provenance` says where lf loses track of a pointer, and `holders` who gets an object.
+//! blames what rules it out. `holders` says who gets a new object or a null. `pointers` lists the line's pointers,
+//! `provenance` says where lf loses track of each, `cells` who else writes there, and `parameters` what a callee does.
 
+mod cells;
 mod holders;
 mod line;
+mod parameters;
 mod paths;
+mod pointers;
 mod provenance;
 mod verdict;
 
@@ -27,7 +31,7 @@ pub enum Library {
     Modelled,
 }
 
-/// Why a value gives no finding, or which it gives.
+/// Why a value gives no finding, or which it gives. The likelier to hide a bug comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Outcome {
@@ -36,14 +40,27 @@ pub enum Outcome {
     /// A run can take it, and a ranking rule makes it no finding.
     Unreported,
     Limit,
+    /// The value comes from a function that has neither body nor model, or is handed to one.
     UnknownFunction,
+    /// A null goes into memory, from which lf follows it to no fault.
+    NullStored,
     /// The object is stored, or given to a callee that may keep it.
     Kept,
+    /// As `UnknownMemory`, and some code stores null in that member or global.
+    NullElsewhere,
+    /// A callee stores the pointer, which may so outlive its object.
+    Stored,
+    /// As `UnknownMemory`, and some code frees what that member or global points to.
+    FreedElsewhere,
     /// The pointer is read from memory whose contents lf does not know.
     UnknownMemory,
+    /// A function that has neither body nor model may do something to the pointer.
+    UnknownCallee,
     /// The pointer is an argument of a call that lf does not see.
     UnknownCaller,
     RuledOut,
+    /// The pointer is not null or need not be, but lf does not know whether it is freed.
+    UnknownState,
     /// Nothing is amiss with it.
     Harmless,
 }
@@ -54,7 +71,7 @@ pub struct Reason {
     /// The value at the line: "the dereference of `p`".
     pub subject: String,
     pub outcome: Outcome,
-    /// A clause, in which each `{}` stands for the next of `places`.
+    /// A clause, in which each `{}` stands for the next of `places`. Further lines add to it.
     pub text: String,
     pub places: Vec<Place>,
 }

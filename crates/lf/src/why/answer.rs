@@ -1,20 +1,23 @@
 //! Words what an inquiry has found, with what the user can do about it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use findings::{Confidence, Place, Ranked, Stats};
 use report::{Contents, Report, Results, Scope, Selection, printable};
 use summaries::{Outcome, Reason};
 
+use super::causes::{self, Cause, Subject};
 use super::target::Target;
 use super::{Examined, Inquiry};
 use crate::choices::CONFIDENCES;
 use crate::settings::Settings;
 use crate::sources::Sources;
 
-/// How many findings of one check are listed, and how many reasons of one kind for one value.
-const LISTED_FINDINGS: usize = 6;
-const LISTED_REASONS: usize = 3;
+/// Without `--all`: how many findings and values are listed together, how many assumptions of a finding, and how
+/// many pieces of advice for the values.
+const LISTED: usize = 2;
+const LISTED_ASSUMPTIONS: usize = 2;
+const LISTED_ADVICE: usize = 2;
 
 const RAISE_LIMITS: &str = "`--effort high` raises every limit.";
 
@@ -24,6 +27,7 @@ pub struct Answer<'a> {
     pub file: &'a str,
     pub settings: &'a Settings,
     pub sources: &'a Sources<'a>,
+    pub lists_all: bool,
 }
 
 /// The text so far, and the advice to end it with.
@@ -31,8 +35,8 @@ pub struct Answer<'a> {
 struct Page {
     lines: Vec<String>,
     advice: Vec<String>,
-    /// The reasons that are given already, which a second check does not repeat.
-    told: BTreeSet<Reason>,
+    /// How many findings and causes are not listed.
+    left_out: usize,
 }
 
 impl Page {
@@ -51,6 +55,9 @@ impl Page {
     }
 
     fn finish(mut self) -> String {
+        if self.left_out > 0 {
+            self.lines.extend([String::new(), format!("`--all` lists {} more.", self.left_out)]);
+        }
         let advice = std::mem::take(&mut self.advice);
         self.add_section("What you can do", advice.into_iter().map(|it| format!("- {it}")).collect());
         self.lines.iter().map(|line| printable(line) + "\n").collect()
@@ -70,26 +77,43 @@ fn advice_for(outcome: Outcome) -> Option<&'static str> {
     Some(match outcome {
         Outcome::Feasible(_) | Outcome::Limit => RAISE_LIMITS,
         Outcome::Unreported => {
-            "No flag shows a path that a rule leaves unreported. If it is a real bug, report it as missed."
+            "No flag shows a path that a rule leaves unreported. If it is a real bug, report it."
         }
-        Outcome::UnknownFunction => {
+        Outcome::UnknownFunction | Outcome::UnknownCallee => {
             "Add the source of the unknown function, or a model; `lf models` prints rows for lf.toml."
         }
         Outcome::Kept => {
-            "lf takes whatever gets an object for its owner. Check that the owner releases it, also when it is \
-                          overwritten; a model says that a callee keeps nothing."
+            "lf takes whatever gets an object for its owner. Check that the owner releases it; a model says \
+             that a callee keeps nothing."
         }
-        Outcome::UnknownMemory => {
-            "lf takes a pointer that it does not know for valid, whatever other entry points store \
-                                   there. A driver that calls them in order lets it follow the value."
+        Outcome::NullStored | Outcome::Stored => "Ask about a line that uses what is stored.",
+        Outcome::NullElsewhere | Outcome::FreedElsewhere | Outcome::UnknownMemory => {
+            "lf reports no null, free or leak of a pointer that it does not know. Check whether the code that \
+             writes it can run first; a driver that calls both in order may let lf follow it."
         }
         Outcome::UnknownCaller => "Add the callers to the inputs, or a driver that passes what they may.",
         Outcome::RuledOut => {
             "Read the tests that rule a path out. If only a library's user can get past them, pass \
-                              `--entry-points all`."
+             `--entry-points all`."
         }
         _ => return None,
     })
+}
+
+/// A finding that starts, ends or has a step at the line.
+struct Nearby<'i> {
+    ranked: &'i Ranked,
+    examined: &'i Examined,
+    /// The settings find it, without `--check`.
+    runs: bool,
+    /// It starts or ends there, or its value is passed on there.
+    is_of_line: bool,
+}
+
+/// Whether the reason is a path that can be taken to the finding's sink.
+fn is_path_of(reason: &Reason, Ranked { finding, .. }: &Ranked) -> bool {
+    let is_sink = |end: &Place| (&end.file, end.line) == (&finding.sink.file, finding.sink.line);
+    matches!(reason.outcome, Outcome::Feasible(_)) && reason.places.get(1).is_some_and(is_sink)
 }
 
 impl Answer<'_> {
@@ -111,19 +135,27 @@ impl Answer<'_> {
                 "The file has changed since it was compiled, so its lines may have moved: build again.",
             );
         }
-        let mut silent = Vec::new();
-        for examined in &inquiry.checks {
-            let lines = self.check_lines(inquiry, examined, &mut page);
-            silent.extend(lines.is_empty().then_some(examined.check.rule.name));
-            page.add_section(examined.check.rule.name, lines);
-        }
+        // A hidden finding that only passes the line says less of it than the line's own values do.
+        let (findings, passing): (Vec<_>, Vec<_>) = self.findings(inquiry).into_iter().partition(|it| {
+            self.lists_all
+                || it.is_of_line
+                || it.runs && it.ranked.finding.confidence >= self.settings.min_confidence
+        });
+        let room = if self.lists_all { usize::MAX } else { LISTED };
+        page.left_out = passing.len() + findings.len().saturating_sub(room);
+        findings.iter().take(room).for_each(|finding| self.add_finding(finding, &mut page));
+
+        let is_found = findings.iter().any(|it| it.is_of_line);
+        let subjects = causes::by_subject(self.reasons(inquiry, is_found), &|place| self.spell(place));
+        self.add_subjects(&subjects, room.saturating_sub(findings.len()).max(1), is_found, &mut page);
+
         let cuts: BTreeSet<&String> = inquiry.cuts.iter().collect();
-        let mut general: Vec<String> = cuts.iter().map(|why| format!("cut by a limit: {why}")).collect();
-        cuts.first().into_iter().for_each(|_| page.advise(RAISE_LIMITS));
-        general.extend(self.reason_lines(inquiry.blind_spots.iter(), &mut page));
-        page.add_section("every check", general);
-        if !silent.is_empty() {
-            page.lines.extend([String::new(), format!("Nothing more from: {}.", silent.join(", "))]);
+        if !cuts.is_empty() {
+            page.add_section("cut by a limit", cuts.iter().map(|why| format!("- {why}")).collect());
+            page.advise(RAISE_LIMITS);
+        } else if !inquiry.functions.is_empty() && findings.is_empty() && subjects.is_empty() {
+            page.lines.extend([String::new(), "No check has a source or a sink on this line.".to_owned()]);
+            page.advise("For a leak, ask about the line of the allocation; else about that of the fault.");
         }
         page.finish()
     }
@@ -139,56 +171,88 @@ impl Answer<'_> {
         format!("{}:{}", self.sources.open(&place.file).path, place.line)
     }
 
-    fn check_lines(&self, inquiry: &Inquiry, examined: &Examined, page: &mut Page) -> Vec<String> {
-        let name = examined.check.rule.name;
-        let is_at_end =
-            |it: &Ranked| [&it.place, &it.finding.source, &it.finding.sink].iter().any(|it| self.is_here(it));
-        let passes =
-            |it: &&Ranked| is_at_end(it) || it.finding.trace.iter().any(|step| self.is_here(&step.place));
-        let own = examined.findings.iter().filter(passes).map(|ranked| (ranked, true));
-        let mut found: Vec<_> =
-            own.chain(examined.when_named.iter().filter(passes).map(|it| (it, false))).collect();
-        found.sort_by_key(|(ranked, _)| (!is_at_end(ranked), std::cmp::Reverse(ranked.finding.confidence)));
-        let mut lines = Vec::new();
-        for &(ranked, runs) in found.iter().take(LISTED_FINDINGS) {
-            let status = if runs {
-                self.status(ranked, examined, page)
-            } else {
-                page.advise(format!("`--check {name}` looks for all that this check can find."));
-                format!("found only with `--check {name}`")
-            };
-            let Ranked { finding, place, rule, .. } = ranked;
-            lines.push(format!(
-                "{status}: {} ({}; fault at {})",
-                finding.message,
-                self.spell(place),
-                self.spell(&finding.sink)
-            ));
-            lines.push(format!(
-                "  {} confidence, by the rule `{rule}`: {}",
-                CONFIDENCES.name_of(finding.confidence),
-                finding.evidence
-            ));
-            let assumes = ranked.assumes.iter().filter(|_| finding.confidence < self.settings.min_confidence);
-            lines
-                .extend(assumes.map(|it| format!("  assumes, at {}: {}", self.spell(&it.place), it.message)));
+    fn findings<'i>(&self, inquiry: &'i Inquiry) -> Vec<Nearby<'i>> {
+        let mut found = Vec::new();
+        for examined in &inquiry.checks {
+            for (findings, runs) in [(&examined.findings, true), (&examined.when_named, false)] {
+                for ranked in findings {
+                    let ends = [&ranked.place, &ranked.finding.source, &ranked.finding.sink];
+                    let has_step = ranked.finding.trace.iter().any(|step| self.is_here(&step.place));
+                    let is_of_line = ends.iter().any(|end| self.is_here(end))
+                        || has_step && examined.reasons.iter().any(|reason| is_path_of(reason, ranked));
+                    found.extend((is_of_line || has_step).then_some(Nearby {
+                        ranked,
+                        examined,
+                        runs,
+                        is_of_line,
+                    }));
+                }
+            }
         }
-        lines.extend(
-            (found.len() > LISTED_FINDINGS)
-                .then(|| format!("and {} more findings", found.len() - LISTED_FINDINGS)),
-        );
-        // A path that can be taken needs no words of its own where it is a finding.
-        let has_finding = |it: &Examined| it.findings.iter().chain(&it.when_named).any(is_at_end);
-        let is_found = |reason: &Reason| {
-            let is_end = |ranked: &Ranked| {
-                reason.places.get(1).is_some_and(|end| self.spell(end) == self.spell(&ranked.finding.sink))
-            };
-            let mut all = examined.findings.iter().chain(&examined.when_named);
-            matches!(reason.outcome, Outcome::Feasible(_)) && all.any(is_end)
-                || reason.outcome == Outcome::Harmless && inquiry.checks.iter().any(has_finding)
+        found.sort_by_key(|it| std::cmp::Reverse((it.is_of_line, it.ranked.finding.confidence)));
+        found
+    }
+
+    fn add_finding(&self, &Nearby { ranked, examined, runs, .. }: &Nearby, page: &mut Page) {
+        let Ranked { finding, place, rule, assumes, .. } = ranked;
+        let name = finding.check;
+        let status = if runs {
+            self.status(ranked, examined, page)
+        } else {
+            page.advise(format!("`--check {name}` looks for all that this check can find."));
+            format!("found only with `--check {name}`")
         };
-        lines.extend(self.reason_lines(examined.reasons.iter().filter(|reason| !is_found(reason)), page));
-        lines
+        let (place, sink) = (self.spell(place), self.spell(&finding.sink));
+        let places = if place == sink { place } else { format!("{place}; fault at {sink}") };
+        let level = CONFIDENCES.name_of(finding.confidence);
+        let mut lines =
+            vec![format!("{name}, {level} confidence, by the rule `{rule}`: {}", finding.evidence)];
+        if finding.confidence < self.settings.min_confidence {
+            let listed = assumes.iter().take(if self.lists_all { usize::MAX } else { LISTED_ASSUMPTIONS });
+            lines.extend(listed.map(|it| format!("assumes, at {}: {}", self.spell(&it.place), it.message)));
+        }
+        page.add_section(&format!("{status}: {} ({places})", finding.message), lines);
+    }
+
+    /// Each with its check, unless it holds for all. A path that can be taken needs no words where it is a finding.
+    fn reasons<'i>(&self, inquiry: &'i Inquiry, is_found: bool) -> Vec<(Option<&'static str>, &'i Reason)> {
+        let mut reasons = Vec::new();
+        for examined in &inquiry.checks {
+            let is_finding = |reason: &Reason| {
+                examined.findings.iter().chain(&examined.when_named).any(|ranked| is_path_of(reason, ranked))
+            };
+            let own = examined.reasons.iter().filter(|reason| !is_finding(reason));
+            reasons.extend(own.map(|reason| (Some(examined.check.rule.name), reason)));
+        }
+        reasons.extend(inquiry.blind_spots.iter().map(|reason| (None, reason)));
+        reasons.retain(|(_, reason)| !(is_found && reason.outcome == Outcome::Harmless));
+        reasons
+    }
+
+    fn add_subjects(&self, subjects: &[Subject], room: usize, is_found: bool, page: &mut Page) {
+        let mut advice = Vec::new();
+        let best = subjects.first().map_or(Outcome::Harmless, Subject::outcome);
+        for (position, subject) in subjects.iter().enumerate() {
+            // What is ruled out says nothing beside a likelier cause, and beside a finding little else does.
+            let is_telling = match subject.outcome() {
+                own if is_found => own <= Outcome::NullElsewhere && own != Outcome::Kept,
+                own => own < Outcome::RuledOut || own == best,
+            };
+            let causes: Vec<&Cause> = match (self.lists_all, position < room && is_telling) {
+                (true, _) => subject.causes.iter().collect(),
+                (false, true) => subject.most_telling(),
+                (false, false) => Vec::new(),
+            };
+            let count =
+                |causes: &[&Cause]| causes.iter().filter(|it| it.outcome != Outcome::Harmless).count();
+            page.left_out += count(&Vec::from_iter(&subject.causes)) - count(&causes);
+            page.add_section(subject.name, causes.iter().flat_map(|cause| cause.lines()).collect());
+            for text in causes.iter().filter_map(|cause| advice_for(cause.outcome)) {
+                advice.extend((!advice.contains(&text)).then_some(text));
+            }
+        }
+        let listed = if self.lists_all { usize::MAX } else { LISTED_ADVICE };
+        advice.into_iter().take(listed).for_each(|text| page.advise(text));
     }
 
     /// Which filter hides the finding, in the order in which a report applies them.
@@ -224,40 +288,5 @@ impl Answer<'_> {
         };
         page.advise(advice);
         status.to_owned()
-    }
-
-    fn reason_lines<'r>(&self, reasons: impl Iterator<Item = &'r Reason>, page: &mut Page) -> Vec<String> {
-        let mut subjects: BTreeMap<&str, BTreeMap<Outcome, Vec<String>>> = BTreeMap::new();
-        for reason in reasons.filter(|reason| page.told.insert((*reason).clone())) {
-            let mut places = reason.places.iter().map(|place| self.spell(place));
-            let mut text: String = reason
-                .text
-                .split("{}")
-                .flat_map(|part| [part.to_owned(), places.next().unwrap_or_default()])
-                .collect();
-            if matches!(reason.outcome, Outcome::Feasible(_)) {
-                text += ", but the search drops it at a first look or at a limit";
-            }
-            let texts = subjects.entry(&reason.subject).or_default().entry(reason.outcome).or_default();
-            if !texts.contains(&text) {
-                texts.push(text);
-            }
-        }
-        let mut lines = Vec::new();
-        for (subject, mut outcomes) in subjects {
-            if outcomes.keys().any(|outcome| {
-                matches!(outcome, Outcome::Feasible(_) | Outcome::Unreported | Outcome::RuledOut)
-            }) {
-                outcomes.remove(&Outcome::Harmless);
-            }
-            lines.push(format!("{subject}:"));
-            for (outcome, texts) in outcomes {
-                advice_for(outcome).into_iter().for_each(|advice| page.advise(advice));
-                lines.extend(texts.iter().take(LISTED_REASONS).map(|text| format!("  - {text}")));
-                let more = texts.len().saturating_sub(LISTED_REASONS);
-                lines.extend((more > 0).then(|| format!("  - and {more} more like these")));
-            }
-        }
-        lines
     }
 }

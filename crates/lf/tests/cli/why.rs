@@ -58,7 +58,11 @@ int use(int *given) {
 }";
     let project = Project::new(&[("a.c", source)]);
     project.run("lf analyze a.c --min-confidence low").exits(0);
-    project.run("lf why a.c:5 a.c").exits(0).prints("from line 3 to line 5 is left unreported by the rule `");
+    project
+        .run("lf why a.c:5 a.c")
+        .exits(0)
+        .prints("from line 3 to line 5 is left unreported by the rule `")
+        .prints("assumes, at line 5: `allowed` can return");
 }
 
 #[test]
@@ -71,6 +75,36 @@ fn a_model_for_the_function_that_it_blames_uncovers_the_leak() {
         .prints("handed to `show` at line 3, which has neither body nor model");
     project.write("lf.toml", "[[model]]\nnames = [\"show\"]\n");
     project.run("lf why a.c:3 a.c").exits(0).prints("shown: memory from `malloc` leaks");
+}
+
+#[test]
+fn a_driver_that_calls_the_writer_that_it_names_uncovers_the_null() {
+    let source = "\
+struct session { int *window; };
+void destroy(struct session *s) { s->window = 0; }
+int notify(struct session *s) { return *s->window; }
+";
+    let driver = format!("{source}int drive(struct session *s) {{ destroy(s); return notify(s); }}\n");
+    let project = Project::new(&[("a.c", source), ("driven.c", &driver)]);
+    project.run("lf why a.c:3 a.c").exits(0).prints("null is stored there by `destroy` (line 2)");
+    project.run("lf why driven.c:3 driven.c").exits(0).prints("shown: null pointer `s->window`");
+}
+
+#[test]
+fn the_most_telling_values_come_first_and_all_lists_the_rest() {
+    let source = "\
+struct pane { int *a, *b, *c, *d; };
+void reset(struct pane *p) { p->c = 0; }
+int sum(struct pane *p) { return *p->a + *p->b + *p->c + *p->d; }
+";
+    let project = Project::new(&[("a.c", source)]);
+    let subjects = |flags: &str| -> Vec<String> {
+        let text = project.run(&format!("lf why a.c:3 a.c {flags}")).exits(0).stdout;
+        assert_eq!(text.contains("`--all` lists 3 more."), flags.is_empty(), "{text}");
+        text.lines().filter_map(|line| line.strip_prefix("the dereference of ")).map(str::to_owned).collect()
+    };
+    assert_eq!(subjects(""), ["`p->c`", "`p->d`"]);
+    assert_eq!(subjects("--all"), ["`p->c`", "`p->d`", "`p->b`", "`p->a`", "`p`"]);
 }
 
 #[test]

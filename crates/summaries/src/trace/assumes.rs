@@ -35,7 +35,7 @@ impl Sentence {
 
 impl Story<'_, '_> {
     /// The most specific first, and of those the nearest to the sink. A vague one is left out where its place already has one.
-    pub(super) fn assumes(&self) -> Vec<Assumption> {
+    pub(crate) fn assumes(&self) -> Vec<Assumption> {
         let variables = self.query.assumed_variables(self.verdict);
         let names = self.query.names_of(&variables);
         let explain = |variable: &Term| {

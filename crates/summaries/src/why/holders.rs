@@ -1,29 +1,44 @@
-//! Who gets an object that is acquired on the line. One that is never lost leaves no source in the graph, so this
-//! starts from the instructions that use it.
+//! Who gets an object that is acquired on the line, or a null that a call there returns. One that gets to no sink
+//! leaves no path in the graph, so this starts from the instructions that use it.
 
 use findings::Place;
 use ir::{Op, Terminator, ValueId};
 use pdg::{At, Body, FunctionId, Node, Point, Port, Slot, Term, UseKind};
 use rustc_hash::FxHashSet;
 
-use super::line::call_subject;
+use super::line::{call_subject, place_of};
 use super::{Clause, Library, Line, Outcome, Reason};
 use crate::Engine;
 
 pub fn explain(engine: &Engine, line: &Line) -> Vec<Reason> {
     let mut reasons = Vec::new();
-    for (owner, body, call) in line.instructions().filter(|_| engine.flow.sinks == [UseKind::Loss]) {
-        if engine.pdg.functions[owner].graph.is_some() && acquires(engine, line, owner, call) {
-            let subject = call_subject(body, At::Value(call));
-            reasons
-                .extend(holders(engine, line, owner, call).into_iter().map(|clause| clause.about(&subject)));
-        }
+    let instructions = line.instructions().filter(|(owner, ..)| engine.pdg.functions[*owner].graph.is_some());
+    for (owner, body, call) in instructions {
+        let clauses = if engine.flow.sinks == [UseKind::Loss] && acquires(engine, line, owner, call) {
+            holders(engine, line, owner, call)
+        } else if engine.flow.carries_null() && may_return_source(engine, line, body, call) {
+            untested_stores(line, owner, body, call)
+        } else {
+            continue;
+        };
+        let subject = call_subject(body, At::Value(call));
+        reasons.extend(clauses.into_iter().map(|clause| clause.about(&subject)));
     }
     reasons
 }
 
 fn lies_in(engine: &Engine, owner: FunctionId, point: Point, value: ValueId) -> bool {
     engine.pdg.graph(owner).stack(point).last().is_some_and(|outer| outer.at == At::Value(value))
+}
+
+/// In `asprintf(&list[i], ...)` it is the new string that escapes, and not the list.
+fn is_made_in(engine: &Engine, owner: FunctionId, object: Term, call: ValueId) -> bool {
+    let graph = engine.pdg.graph(owner);
+    let point = match graph.terms.node(object) {
+        Node::Result(site, _) | Node::Inner(site, _) => Some(graph.sites[site].point),
+        _ => graph.marks.values().find(|mark| mark.object == Some(object)).map(|mark| mark.point),
+    };
+    point.is_some_and(|point| lies_in(engine, owner, point, call))
 }
 
 fn acquires(engine: &Engine, line: &Line, owner: FunctionId, call: ValueId) -> bool {
@@ -40,6 +55,36 @@ fn acquires(engine: &Engine, line: &Line, owner: FunctionId, call: ValueId) -> b
     marks.any(|mark| lies_in(engine, owner, mark.point, call))
         || body.code.values[call].ty == ir::Type::Pointer && line.callee(body, at).is_some_and(hands_out)
         || line.library(body, at) == Some(Library::Allocator) && checks::follows_memory(&engine.flow)
+}
+
+fn may_return_source(engine: &Engine, line: &Line, body: Body, call: ValueId) -> bool {
+    line.callee(body, At::Value(call)).is_some_and(|callee| {
+        let outputs = engine.pdg.functions[callee].graph.iter().flat_map(|graph| graph.outputs.values());
+        let mut results = outputs.filter(|output| output.port == Port::Return(0));
+        results.any(|result| has_source(engine, callee, result.value, &mut FxHashSet::default()))
+    })
+}
+
+fn untested_stores(line: &Line, owner: FunctionId, body: Body, call: ValueId) -> Vec<Clause> {
+    let aliases = aliases(body, call);
+    let is_test = |op: &Op| matches!(op, Op::Compare(_, left, right) if aliases.contains(left) || aliases.contains(right));
+    if body.code.values.values().any(|value| is_test(&value.op)) {
+        return Vec::new();
+    }
+    let stores = body
+        .code
+        .values
+        .iter()
+        .filter(|(_, it)| matches!(it.op, Op::Store { value, .. } if aliases.contains(&value)));
+    let clause = |(store, _)| {
+        let at = At::Value(store);
+        let cell = body.assigned_name(at).map_or("memory".to_owned(), |name| format!("`{name}`"));
+        let text = format!(
+            "it may return null, which is stored untested in {cell} at {{}}; lf follows it from there to no fault"
+        );
+        Clause::new(Outcome::NullStored, text, [place_of(line.pdg, owner, at)])
+    };
+    stores.take(1).map(clause).collect()
 }
 
 fn has_source(
@@ -64,7 +109,7 @@ fn has_source(
 }
 
 /// The value, and those that are copies of it, point into it, or are read from where it is stored.
-fn aliases(body: Body, value: ValueId) -> FxHashSet<ValueId> {
+pub fn aliases(body: Body, value: ValueId) -> FxHashSet<ValueId> {
     let (mut aliases, mut cells) = (FxHashSet::from_iter([value]), Vec::new());
     for (id, own) in body.code.values.iter().filter(|(id, _)| *id > value) {
         let is_alias = match own.op {
@@ -93,7 +138,9 @@ fn holders(engine: &Engine, line: &Line, owner: FunctionId, call: ValueId) -> Ve
     let mut clauses = Vec::new();
     for (id, value) in &body.code.values {
         let at = At::Value(id);
-        let mut escapes = graph.escapes.iter().filter(|(_, point)| lies_in(engine, owner, *point, id));
+        let mut escapes = graph.escapes.iter().filter(|(object, point)| {
+            lies_in(engine, owner, *point, id) && !is_made_in(engine, owner, *object, id)
+        });
         let name = || body.callee_name(at).map_or("a call".to_owned(), |name| format!("`{name}`"));
         let (outcome, text) = match &value.op {
             Op::Store { address, value } if aliases.contains(value) && !aliases.contains(address) => {

@@ -4,7 +4,7 @@ use findings::Place;
 use ir::{Callee, Op, ValueId};
 use pdg::{At, Body, FunctionId, Pdg, Point, Use, UseKind};
 
-use super::{Clause, Library, Outcome, Reason, provenance};
+use super::{Library, Reason, pointers};
 use crate::trace::place;
 
 pub struct Line<'a> {
@@ -47,30 +47,7 @@ impl<'a> Line<'a> {
 
     /// What holds for every check: where lf stops following the pointers that are used, and what it cannot see into.
     pub fn blind_spots(&self) -> Vec<Reason> {
-        let mut reasons = Vec::new();
-        for &function in &self.graphs {
-            let uses =
-                self.pdg.graph(function).uses.values().filter(|used| used.kind == UseKind::Dereference);
-            for (used, subject) in uses.filter_map(|used| Some((used, self.subject_of(function, used)?))) {
-                let clauses = provenance::explain(self, function, used.pointer);
-                reasons.extend(clauses.into_iter().map(|clause| clause.about(&subject)));
-            }
-        }
-        for (owner, body, value) in self.instructions() {
-            let name = self.pdg.functions[owner].name;
-            if self.pdg.functions[owner].graph.is_none() {
-                let text = "lf has no graph of it: a model stands for it, or nothing can call it, or it is incomplete";
-                reasons.push(Clause::new(Outcome::Harmless, text, []).about(&format!("`{name}`")));
-            } else if self.library(body, At::Value(value)) == Some(Library::Unknown) {
-                let text = "it has neither body nor model, so lf takes it to free nothing, to keep what it is given, \
-                            and to return neither null nor new memory";
-                reasons.push(
-                    Clause::new(Outcome::UnknownFunction, text, [])
-                        .about(&call_subject(body, At::Value(value))),
-                );
-            }
-        }
-        reasons
+        pointers::explain(self)
     }
 
     fn has(&self, body: Body, at: At) -> bool {
@@ -88,6 +65,10 @@ impl<'a> Line<'a> {
             let values = body.code.values.keys().filter(move |value| self.has(body, At::Value(*value)));
             values.map(move |value| (owner, body, value))
         })
+    }
+
+    pub(super) fn is_at(&self, function: FunctionId, point: Point) -> bool {
+        self.has(self.pdg.body_at(function, point), point.at)
     }
 
     /// The instruction on the line that the point is, or lies in.
@@ -114,6 +95,9 @@ impl<'a> Line<'a> {
             |name: Option<String>| name.map_or("a pointer".to_owned(), |name| format!("`{name}`"));
         match self.around(function, used.point) {
             Some(_) if used.kind == UseKind::Loss => Some("the way out of the function".to_owned()),
+            Some((outer, at)) if name.is_some() && outer.callee_name(at) == name => {
+                Some(format!("the function pointer {}", of_pointer(name)))
+            }
             Some((outer, at)) if outer.callee_name(at).is_some() => {
                 let own = name.filter(|_| at == used.point.at && std::ptr::eq(outer.code, body.code));
                 Some(own.map_or(String::new(), |name| format!("`{name}` in ")) + &call_subject(outer, at))
@@ -140,7 +124,7 @@ impl<'a> Line<'a> {
                 };
                 let line = body.location(used.point.at).line;
                 (self.instructions().any(is_repeated)).then(|| {
-                    format!("the use of {}, which comes after that on line {line}", of_pointer(name))
+                    format!("the use of {} (judged at its earlier use on line {line})", of_pointer(name))
                 })
             }
             None => None,
@@ -175,4 +159,15 @@ impl<'a> Line<'a> {
 
 pub fn call_subject(body: Body, at: At) -> String {
     body.callee_name(at).map_or_else(|| "the call".to_owned(), |name| format!("the call of `{name}`"))
+}
+
+pub fn place_in(body: Body, at: At, function: &str) -> Place {
+    let ir::Location { file, line, column } = body.location(at);
+    Place { file: body.unit.files[file].path.clone(), line, column, function: function.to_owned() }
+}
+
+/// Of an instruction of a function that has a body, and perhaps no graph.
+pub fn place_of(pdg: &Pdg, owner: FunctionId, at: At) -> Place {
+    let function = &pdg.functions[owner];
+    place_in(function.body.expect("it has an instruction"), at, function.name)
 }

@@ -16,9 +16,10 @@ use crate::query::Query;
 use crate::summary::{Head, Summary, Tail};
 use crate::trace::Story;
 
-/// How many callers one path is tried in, and how many of the tests that rule it out are named.
+/// How many callers one path is tried in, and how many of the tests that rule it out, or of its assumptions, are named.
 const CALLERS: usize = 20;
 const NAMED_TESTS: usize = 2;
+const NAMED_ASSUMPTIONS: usize = 2;
 
 /// The part that a conjunct plays in a path's condition.
 #[derive(Clone, Copy)]
@@ -145,13 +146,19 @@ fn judge<'e>(
     let outermost = &engine.pdg.functions[path.contexts.all[path.contexts.outermost].function];
     let is_last = outermost.callers.sites().is_empty() || outermost.is_entry_point || *callers_left == 0;
     let query = Query { engine, contexts: &mut path.contexts, scratch: worker.scratch, look };
-    let ruling = Story::new(query, &path.legs, &verdict).rank(!is_last);
+    let story = Story::new(query, &path.legs, &verdict);
+    let ruling = story.rank(!is_last);
     let own = match ruling.level {
-        None => Clause::new(
-            Outcome::Unreported,
-            format!("is left unreported by the rule `{}`: {}", ruling.rule, ruling.reason),
-            [],
-        ),
+        None => {
+            let text = format!("is left unreported by the rule `{}`: {}", ruling.rule, ruling.reason);
+            let mut clause = Clause::new(Outcome::Unreported, text, []);
+            for assumption in story.assumes().into_iter().take(NAMED_ASSUMPTIONS) {
+                // A brace in the source's words must not be taken for a place.
+                clause.text += &format!("\nassumes, at {{}}: {}", assumption.message.replace("{}", "{ }"));
+                clause.places.push(assumption.place);
+            }
+            clause
+        }
         Some(_)
             if matches!(&outermost.callers, Callers::Known(sites) if sites.is_empty())
                 && !outermost.is_entry_point =>
@@ -260,7 +267,7 @@ fn blame(mut query: Query, solver: &mut Solver, line: &Line, legs: &[Leg]) -> Op
     } else if has(|demand| matches!(demand, Demand::Arises)) {
         "is ruled out, as the callee does not give that value there".to_owned()
     } else if query.engine.flow.sinks == [UseKind::Loss] {
-        "is ruled out, as by then the object is released or has a holder, if there is one".to_owned()
+        "is ruled out, as on it the object is released, handed on or never made".to_owned()
     } else if has(|demand| matches!(demand, Demand::Flows)) {
         "is ruled out, as the value is replaced or released on every way there".to_owned()
     } else {
