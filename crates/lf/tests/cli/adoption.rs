@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::project::{BUGGY, CLEAN, Project};
+use crate::project::{BUGGY, Project};
 
 #[test]
 fn a_baseline_survives_a_move_and_reformatting_and_catches_a_new_bug() {
@@ -184,7 +184,7 @@ int main(int count, char **words) {
         report["unused_ignores"].as_array().unwrap().iter().map(|it| it["line"].as_u64().unwrap()).collect()
     };
     assert_eq!(unused("lf analyze callee.c main.c --format json"), [6, 7]);
-    assert_eq!(unused("lf build --format json -- clang -c callee.c main.c"), [6, 7]);
+    assert_eq!(unused("lf build --format json -- cc -c callee.c main.c"), [6, 7]);
     assert_eq!(unused("lf analyze main.c --format json"), [7]);
     assert!(unused("lf analyze callee.c --format json").is_empty());
 }

@@ -167,3 +167,24 @@ fn the_trace_of_a_leak_ends_at_a_return_that_its_allocation_leads_to() {
     let report = Project::new(&[("a.c", &source)]).run("lf analyze a.c --format json").exits(1).json();
     assert_eq!(report["findings"][0]["trace"].as_array().unwrap().last().unwrap()["line"], 407);
 }
+
+#[test]
+fn the_trace_of_a_leak_names_the_call_that_does_not_keep_the_object() {
+    let source = "\
+void *malloc(unsigned long);
+static void *table[8];
+int add(int key, void *entry) {
+    if (key > 7) return 0;
+    table[key] = entry;
+    return 1;
+}
+void remember(int key) {
+    void *entry = malloc(8);
+    add(key, entry);
+}
+";
+    let report = Project::new(&[("a.c", source)]).run("lf analyze a.c --format json").exits(1).json();
+    let trace = report["findings"][0]["trace"].as_array().unwrap();
+    let step = trace.iter().find(|step| step["line"] == 10).unwrap();
+    assert_eq!(step["message"], "`add` may keep the memory, but does not here");
+}

@@ -1,10 +1,12 @@
 //! The steps of a trace: the source, the calls that the value passes, the branches that decide, and the sink.
 //!
 //! `route` finds the guards and choices that the value passes, `run` says which guards hold under the witness, and
-//! `branches` chooses among those. `rounds` marks loops, `witness` words the inputs, and `replay` checks the result.
+//! `branches` chooses among those. `offer` finds the call that does not keep a lost object.
+//! `rounds` marks loops, `witness` words the inputs, and `replay` checks the result.
 
 mod branches;
 mod control_flow;
+mod offer;
 mod replay;
 mod rounds;
 mod route;
@@ -93,13 +95,19 @@ impl Story<'_, '_> {
         for Branch { moment, phase, message, context, guard } in &branches {
             self.add(&mut timeline, *moment, *phase, message.clone(), Some((*context, *guard)));
         }
+        if let Some((call, guard)) = offer::refused(&run, &route) {
+            let name = self.body(call).callee_name(call.1.at).unwrap_or_default();
+            let message =
+                format!("`{name}` may keep {}, but does not here", self.query.engine.check.cargo_name);
+            self.add(&mut timeline, call, Phase::Call, message, Some((call.0, guard)));
+        }
         self.add_deciding_caller(&mut timeline, &branches);
         let end = self.time(sink, Phase::Call);
         timeline.split_off(&end);
         // A value that one call gives and then takes, such as a null argument, shares its point with the sink.
         timeline.insert(end, Event { moment: route.end, message: sink_step, guard: Some(route.end_guard) });
         if !is_whole {
-            self.drop_dead_ends(&mut timeline);
+            self.drop_dead_ends(&mut timeline, start);
         }
         self.add_calls(&mut timeline);
         rounds::mark(self, &mut timeline);
@@ -227,8 +235,13 @@ impl Story<'_, '_> {
         }
     }
 
-    /// The witness of a query that leaves out guards may take a branch from which the next step is out of reach.
-    fn drop_dead_ends(&self, timeline: &mut Timeline) {
+    /// The witness of a query that leaves out guards may take a branch that the source does not lead to, or from which
+    /// the next step is out of reach.
+    fn drop_dead_ends(&self, timeline: &mut Timeline, start: Moment) {
+        let (start, end) = (self.time(start, Phase::After), timeline.keys().next_back().cloned());
+        timeline.retain(|time, event| {
+            *time <= start || Some(time) == end.as_ref() || self.lies_after_source(event.moment)
+        });
         let (mut next, mut dead) = (None, Vec::new());
         for (time, event) in timeline.iter().rev() {
             let goal = next.and_then(|next| rounds::meet(self, event.moment, next));

@@ -1,6 +1,7 @@
 //! The pointers that the line dereferences, passes or reads, and what lf does not know of each. That holds for
 //! every check.
 
+use findings::Place;
 use ir::{Op, Type, ValueId};
 use pdg::{At, Body, FrameId, FunctionId, Point, Port, Term, UseKind};
 
@@ -92,13 +93,13 @@ fn of_argument<'a>(
             format!("`{callee}` has neither body nor model, so lf does not know that it uses or frees it");
         clauses.extend((!clauses.is_empty()).then(|| Clause::new(Outcome::UnknownCallee, text, [])));
     } else if let Some(place) = handling.release {
-        let text = "it is freed at {}; lf does not see where it is allocated, so no leak of what it holds is reported";
-        clauses.extend((!clauses.is_empty()).then(|| Clause::new(Outcome::UnknownMemory, text, [place])));
+        add_detail(
+            &mut clauses,
+            "it is freed at {}, but lf does not know what it holds, and so sees no leak of that",
+            &place,
+        );
     } else if let Some(place) = handling.dereference {
-        for clause in &mut clauses {
-            clause.text += &format!("\n`{callee}` dereferences it untested, at {{}}");
-            clause.places.push(place.clone());
-        }
+        add_detail(&mut clauses, &format!("`{callee}` dereferences it untested, at {{}}"), &place);
     } else if let Some(place) = handling.store {
         let text = format!(
             "`{callee}` stores it at {{}}; lf may not follow it from there to a use after it is freed"
@@ -109,6 +110,13 @@ fn of_argument<'a>(
         clauses.push(Clause::new(Outcome::Harmless, text, []));
     }
     clauses
+}
+
+fn add_detail(clauses: &mut [Clause], text: &str, place: &Place) {
+    for clause in clauses {
+        clause.text += &format!("\n{text}");
+        clause.places.push(place.clone());
+    }
 }
 
 /// The argument's term, and whether a null is ruled out. A call that is no site has it only in a use.

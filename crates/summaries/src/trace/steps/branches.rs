@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use ir::BinaryOp;
-use pdg::{GuardId, GuardKind, MarkKind, Node, Point, Term};
+use pdg::{At, GuardId, GuardKind, MarkKind, Node, Point, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::super::Moment;
@@ -261,6 +261,12 @@ impl Chooser<'_, '_, '_, '_> {
 fn word(run: &Run, Test { moment: own, guard }: Test) -> Option<Branch> {
     let (story, context, at) = (run.story, own.0, own.1.at);
     let body = story.body(own);
+    // The compiler's own branches, such as that after a destructor, have no line.
+    if matches!(at, At::End(block) if body.code.blocks[block].location.line == 0)
+        && body.code.location.line > 0
+    {
+        return None;
+    }
     let tested = || body.tested_expression(at).map_or_else(|| "the value".to_owned(), |it| format!("`{it}`"));
     let message = match story.query.graph(context).guards[guard].kind {
         GuardKind::Branch { taken, .. } => body.branch_fact(at, taken).map_or_else(

@@ -122,7 +122,7 @@ impl<'q, 'e> Story<'q, 'e> {
     }
 
     /// Whether the code has a way from the source to the moment.
-    fn lies_after_source(&self, moment: Moment) -> bool {
+    pub(super) fn lies_after_source(&self, moment: Moment) -> bool {
         meet(self, (self.source.0, self.source.1.point), moment).is_none_or(|(from, to)| {
             let code = self.body(from).code;
             reachable(code, block_of(code, from.1.at)).contains(block_of(code, to.1.at))
