@@ -119,22 +119,19 @@ fn a_page_says_why_it_has_no_source() {
 #[test]
 fn only_a_line_in_a_loop_has_rounds() {
     let source = "\
-#include <stdlib.h>
-int scan(int *items, int count) {
+int scan(int *items) {
     int *found = 0;
-    for (int i = 0; i < count; i++)
+    for (int i = 0; i < 4; i++)
         if (items[i] > 3) {
-            free(items);
-            return *found;
+            *found = i;
+            return i;
         }
     return 0;
 }
 ";
     let graph = folded(source);
-    assert!(graph.vertices(|_| true).contains(&"6: free(items)".to_owned()));
-    let repeated = graph.vertices(|group| group["rounds"] != 1);
-    assert!(repeated.contains(&"5: items[i] > 3".to_owned()), "{repeated:?}");
-    assert!(repeated.iter().all(|it| it.starts_with(['4', '5'])), "{repeated:?}");
+    assert!(graph.vertices(|_| true).iter().any(|it| it.starts_with("5: *found")));
+    assert_eq!(graph.vertices(|group| group["rounds"] != 1), ["4: items[i] > 3"]);
 }
 
 #[test]
