@@ -54,13 +54,15 @@ impl Handling {
         let is_tested = body.code.values.values().any(|value| {
             matches!(value.op, Op::Compare(_, left, right) if left == parameter || right == parameter)
         });
+        let is_outside = |address: ValueId| {
+            !aliases.contains(&address)
+                && !matches!(body.code.values[body.root_pointer(address)].op, Op::Local { .. })
+        };
         let before = self.dereference.clone();
         for (id, value) in &body.code.values {
             match &value.op {
-                Op::Store { address, value } if aliases.contains(value) && !aliases.contains(address) => {
-                    if !matches!(body.code.values[body.root_pointer(*address)].op, Op::Local { .. }) {
-                        self.store.get_or_insert_with(|| place(At::Value(id)));
-                    }
+                Op::Store { address, value } if aliases.contains(value) && is_outside(*address) => {
+                    self.store.get_or_insert_with(|| place(At::Value(id)));
                 }
                 Op::Call(call)
                     if let Some(position) = call.arguments.iter().position(|it| *it == parameter) =>
