@@ -126,7 +126,9 @@ impl<'e> Worker<'e, '_> {
             let leaning = if self.engine.definition.source_is_premise {
                 [&given.variables[..], &premise.variables].concat()
             } else {
-                justifier.justify(&subject, &[&condition.flow[..], &condition.reach].concat()).variables
+                let mut leaning = justifier.justify(&subject, &condition.reach).variables;
+leaning.retain(|need| premise.needed.contains(&need.test));
+[leaning, justifier.justify(&subject, &condition.flow).variables].concat()
             };
             let parts = [
                 (&flow, true),

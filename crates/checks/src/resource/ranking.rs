@@ -87,7 +87,7 @@ pub const LOSS: &[RankingRule] = &[
         "status-of-maker",
         Low,
         "It is lost only if the call that makes it also reports a failure, and the two may exclude each other.",
-        |path| path.tests_maker,
+        |path| path.tests_maker && !path.source_is_own,
     ),
     RankingRule::new("never-released", Medium, "No path to this exit releases it or hands it on.", |path| {
         !path.is_offered && !path.may_be_released && !path.flow_origins.later_round
@@ -175,7 +175,9 @@ pub const AFTER_RELEASE: &[RankingRule] = &[
         Medium,
         "It depends only on branches of the reporting function.",
         |path| {
-            path.assumptions_in_callees() == 0
+            // Whatever takes the function to the use, the release has come first.
+            let is_certain = path.source_is_own && path.sink_is_own && path.flow.total() + path.shared == 0;
+            (path.assumptions_in_callees() == 0 || is_certain)
                 && !path.rests_on_loop
                 && !path.flow_origins.counter
                 && !path.flow_origins.later_round
