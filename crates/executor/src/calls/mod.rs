@@ -190,7 +190,8 @@ impl<'a> Executor<'a> {
         if is_open {
             self.heap.sensitive.push(operand.term);
             keepers = program.indirect.all(walk.function, id);
-            if let Some(stored) = program.indirect.of(walk.function, id).filter(|_| !deletes) {
+            let stored = program.indirect.of(walk.function, id);
+            if let Some(stored) = stored.filter(|stored| !deletes && stored.are_told_apart()) {
                 cases.retain(|(_, function)| !stored.functions.contains(function));
                 for &function in &stored.functions {
                     let address = self.heap.terms.intern(Node::Function(function), self.heap.pointer_bits);

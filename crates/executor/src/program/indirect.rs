@@ -10,6 +10,8 @@ use smallvec::SmallVec;
 use super::overrides::Overrides;
 use super::symbols::{Code, Entity, Symbols};
 
+const MOST_OVERRIDES: usize = 2;
+
 /// Something that holds a function pointer, or is one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 enum Holder {
@@ -31,6 +33,14 @@ pub struct Candidates {
     pub is_hook: bool,
     /// They are all the overrides of a virtual function.
     pub is_virtual: bool,
+}
+
+impl Candidates {
+    /// Whether a call is followed into each. With many overrides, every later test of the result or of the object
+    /// would rest on a guess at its class, and so would each finding past that test.
+    pub fn are_told_apart(&self) -> bool {
+        !self.is_virtual || self.functions.len() <= MOST_OVERRIDES
+    }
 }
 
 pub struct Targets {

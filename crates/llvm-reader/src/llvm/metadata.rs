@@ -12,6 +12,9 @@ handle!(Metadata, sys::LLVMOpaqueMetadata);
 /// Since LLVM 21 the size and offset of a type are operands, and come before its base.
 const BASE_TYPE: u32 = if cfg!(feature = "llvm19") { 3 } else { 5 };
 
+/// Bounds the walk through enclosing scopes, since damaged input may hold a cycle.
+const MOST_SCOPES: usize = 32;
+
 impl Metadata {
     accessors! {
         fn kind() -> MetadataKind = LLVMGetMetadataKind;
@@ -146,7 +149,31 @@ impl MetadataReader {
 
     /// The mangled name of a C++ class that other units can name too.
     pub fn class_name(self, ty: Metadata) -> Option<String> {
-        self.text(ty, BASE_TYPE + 4)?.strip_prefix("_ZTS").map(str::to_owned)
+        match self.text(ty, BASE_TYPE + 4) {
+            Some(identifier) => identifier.strip_prefix("_ZTS").map(str::to_owned),
+            None => self.mangled_from_scopes(ty),
+        }
+    }
+
+    /// Clang gives no identifier to a class whose virtual table one unit defines, as is so if a virtual function is
+    /// not inline. `None` within a template, a function or an unnamed scope.
+    fn mangled_from_scopes(self, ty: Metadata) -> Option<String> {
+        let is_file = |scope: &Metadata| {
+            matches!(
+                scope.kind(),
+                MetadataKind::LLVMDIFileMetadataKind | MetadataKind::LLVMDICompileUnitMetadataKind
+            )
+        };
+        let part = |scope: Metadata| {
+            let is_namespace = matches!(scope.kind(), MetadataKind::LLVMDINamespaceMetadataKind);
+            (is_namespace || scope.is_composite_type()).then_some(())?;
+            let name = self.scope_name(scope).filter(|name| !name.contains('<'))?;
+            Some(format!("{}{name}", name.len()))
+        };
+        let scopes = successors(Some(ty), |scope| self.parent(*scope)).take_while(|scope| !is_file(scope));
+        let mut parts: Vec<String> = scopes.take(MOST_SCOPES).map(part).collect::<Option<_>>()?;
+        parts.reverse();
+        Some(if parts.len() > 1 { format!("N{}E", parts.concat()) } else { parts.concat() })
     }
 
     pub fn result_type(self, subprogram: Metadata) -> Option<Metadata> {
