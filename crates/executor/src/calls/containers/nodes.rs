@@ -18,6 +18,8 @@ use crate::observe::Event;
 use crate::run::Executor;
 
 const FIRST_POSITION: i64 = 2;
+/// Before the slots of a set or a map: the node that `begin` gave last. Any insertion or erasure forgets it.
+const LEAST_NODE: i64 = -8;
 /// Where a sequence starts, which leaves room before it.
 const MIDDLE: u64 = 1 << 20;
 /// The most elements of an initializer list that are followed.
@@ -138,6 +140,9 @@ impl Executor<'_> {
         self.heap.sensitive.push(table);
         for target in self.heap.targets(table) {
             for Held { object: node, cell, .. } in self.heap.object(target.base).holds.clone() {
+                if cell.offset == LEAST_NODE {
+                    continue;
+                }
                 let in_slot = self.heap.load_cell(cell, Class::ANY);
                 let is_there = self.heap.terms.equal(in_slot, node);
                 let when = self.heap.terms.and(target.when, is_there);
@@ -222,14 +227,39 @@ impl Executor<'_> {
             let slot = self.slot(this, first);
             self.node_in(&slot)
         } else {
-            let (table, node) = (self.state_word(this, CONTENTS), self.heap.new_object(Kind::Opaque, None));
-            self.heap.object(node).parent = self.heap.targets(table).first().map(|target| target.base);
-            node
+            self.least_node(this)
         };
         self.open_nodes(this);
+        if call.family != Family::Sequence {
+            self.note_least_node(this, node);
+        }
         let (size, end) = (self.state_word(this, SIZE), self.number(0));
         let is_empty = self.heap.terms.equals(size, 0);
         Some(smallvec![self.heap.terms.select(is_empty, end, node)])
+    }
+
+    /// In `auto &first = *set.begin(); set.erase(set.begin())`, both calls give one node.
+    fn least_node(&mut self, container: Term) -> Term {
+        let table = self.state_word(container, CONTENTS);
+        let parent = self.heap.targets(table).first().map(|target| target.base);
+        let noted = self.read_at(table, LEAST_NODE, self.word_bytes(), Class::ANY);
+        if matches!(self.heap.terms.node(noted), Node::Object(_)) && self.heap.object(noted).parent == parent
+        {
+            return noted;
+        }
+        let node = self.heap.new_object(Kind::Opaque, None);
+        self.heap.object(node).parent = parent;
+        node
+    }
+
+    fn note_least_node(&mut self, container: Term, node: Term) {
+        let table = self.state_word(container, CONTENTS);
+        self.write_at(table, LEAST_NODE, Class::ANY, node);
+    }
+
+    fn forget_least_node(&mut self, container: Term) {
+        let table = self.state_word(container, CONTENTS);
+        self.forget_bytes(table, LEAST_NODE, Some(self.word_bytes().into()));
     }
 
     fn erase_node(&mut self, call: &MemberCall) {
@@ -246,7 +276,7 @@ impl Executor<'_> {
         for target in self.heap.targets(table) {
             self.heap.escape_contents_here(target.base, target.when);
         }
-        self.forget_bytes(table, 0, None);
+        self.forget_bytes(table, LEAST_NODE, None);
     }
 
     fn empty_slot(&mut self, call: &MemberCall, slot: &Targets, node: Term, when: Term) {
@@ -349,6 +379,7 @@ impl Executor<'_> {
             Verb::Erase if call.instance.has_plain_keys => {
                 if is_exact {
                     self.erase_visited(call, key);
+                    self.forget_least_node(this);
                 } else {
                     self.forget_slots(this);
                 }
@@ -382,7 +413,9 @@ impl Executor<'_> {
             let place = self.value_in(call, fresh);
             self.fill_element(call, place, call.instance.value, value, is_new);
         }
-        if !is_exact {
+        if is_exact {
+            self.forget_least_node(this);
+        } else {
             // Any later key may be this one.
             self.forget_slots(this);
         }
