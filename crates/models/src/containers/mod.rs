@@ -134,7 +134,7 @@ static TABLE: LazyLock<Table> = LazyLock::new(|| {
 impl<'n> Member<'n> {
     /// `demangled` is the qualified name, with template arguments and without parameters.
     pub fn named(linker_name: &str, demangled: &'n str) -> Option<Member<'n>> {
-        if !demangled.starts_with("std::") {
+        if !["std::", "__gnu_cxx::operator"].iter().any(|space| demangled.starts_with(space)) {
             return None;
         }
         let plain = name::without_templates(demangled);

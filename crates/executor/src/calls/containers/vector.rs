@@ -39,6 +39,9 @@ impl Executor<'_> {
         if verb == Verb::Construct {
             return self.construct_vector(callee, &member.instance, call);
         }
+        if let Verb::Equal | Verb::Unequal = verb {
+            return self.compare_positions(verb, call);
+        }
         // One such member may call another, for which it has made room already.
         let is_inner =
             program.members.of.get(&self.frames[self.heap.point.frame].function).is_some_and(|own| {
@@ -83,12 +86,32 @@ impl Executor<'_> {
     }
 
     /// Two bounds on a number, since a test of two pointers for equality would count as a guess that they alias.
-    fn is_full(&mut self, bounds: Bounds) -> Term {
-        let (spare, zero) = (self.distance(bounds.end, bounds.room_end), self.number(0));
-        let [is_at_most, is_at_least] = [(spare, zero), (zero, spare)]
+    fn is_at(&mut self, position: Term, other: Term) -> Term {
+        let (between, zero) = (self.distance(position, other), self.number(0));
+        let [is_at_most, is_at_least] = [(between, zero), (zero, between)]
             .map(|(low, high)| self.heap.terms.compare(Comparison::Sle, low, high));
-        let has_none = self.heap.terms.and(is_at_most, is_at_least);
+        self.heap.terms.and(is_at_most, is_at_least)
+    }
+
+    fn is_full(&mut self, bounds: Bounds) -> Term {
+        let has_none = self.is_at(bounds.end, bounds.room_end);
         self.if_plausible(bounds, has_none)
+    }
+
+    /// `==` and `!=` on iterators, which may only be compared within one container.
+    fn compare_positions(&mut self, verb: Verb, call: &Invocation) -> Option<Outcome> {
+        let [left, right] = call.arguments[..] else { return None };
+        let [left, right] = [left, right].map(|iterator| {
+            self.dereference(iterator);
+            self.read_at(iterator.term, 0, self.word_bytes(), Class::ANY)
+        });
+        if self.heap.is_concrete(left) && self.heap.is_concrete(right) {
+            return None;
+        }
+        let is_equal = self.is_at(left.min(right), left.max(right));
+        let holds = if verb == Verb::Equal { is_equal } else { self.heap.terms.not(is_equal) };
+        let result = self.heap.terms.resize(holds, self.heap.bits_of(call.result));
+        Some(self.returning(Values::from_slice(&[result])))
     }
 
     /// The pointers of a vector that comes from a caller may be any, but no finding is to need them out of order.
