@@ -49,7 +49,7 @@ impl<'e> Story<'_, 'e> {
                     .dereferences(self.legs[0].summary.term)
                     .next()
                     .is_some(),
-            source_is_library: self.body(source).is_system(source.1.at),
+            source_is_library: self.body(source).is_system(source.1.at) && !self.is_made_to_order(source),
             returned_by: self.returned_by(),
             is_returned_literal: self.source.1.kind == MarkKind::Null && self.exits.len() <= 2,
         };
@@ -97,6 +97,13 @@ impl<'e> Story<'_, 'e> {
             && self.passes_count();
         tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
         self.query.engine.definition.rank(&facts)
+    }
+
+    /// As with `std::make_unique`, the library function that the program calls has the allocation itself. What a library
+    /// allocates for its own use lies deeper.
+    fn is_made_to_order(&self, source: Moment) -> bool {
+        self.source.1.kind == MarkKind::Allocated
+            && self.stack(source).get(1).is_some_and(|caller| self.is_in_user_code(*caller))
     }
 
     /// The callee whose result the value is, when it gets to the reporting function.
