@@ -127,8 +127,8 @@ impl<'e> Worker<'e, '_> {
                 [&given.variables[..], &premise.variables].concat()
             } else {
                 let mut leaning = justifier.justify(&subject, &condition.reach).variables;
-leaning.retain(|need| premise.needed.contains(&need.test));
-[leaning, justifier.justify(&subject, &condition.flow).variables].concat()
+                leaning.retain(|need| premise.needed.contains(&need.test));
+                [leaning, justifier.justify(&subject, &condition.flow).variables].concat()
             };
             let parts = [
                 (&flow, true),

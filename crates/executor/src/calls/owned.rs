@@ -46,8 +46,12 @@ impl Executor<'_> {
         }
         for printed in self.printed_by_own(walk, call, invocation) {
             // Variable arguments are followed to where they are printed.
-            let is_followed = walk.code.direct_callee(call).is_some_and(|it| self.world.program.symbols.functions[it].variadic.is_some());
-            let targets = if is_followed { self.heap.targets(printed.term) } else { self.access(printed, Term::TRUE) };
+            let is_followed = walk
+                .code
+                .direct_callee(call)
+                .is_some_and(|it| self.world.program.symbols.functions[it].variadic.is_some());
+            let targets =
+                if is_followed { self.heap.targets(printed.term) } else { self.access(printed, Term::TRUE) };
             lent.extend(targets.iter().map(|target| target.base));
         }
         lent.retain(|base| matches!(self.heap.kind_of(*base), Kind::Heap | Kind::Input));

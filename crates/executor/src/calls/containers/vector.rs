@@ -39,7 +39,7 @@ impl Executor<'_> {
         if verb == Verb::Construct {
             return self.construct_vector(callee, &member.instance, call);
         }
-        if let Verb::Equal | Verb::Unequal = verb {
+        if let Verb::Equal | Verb::Unequal | Verb::IsEmpty = verb {
             return self.compare_positions(verb, call);
         }
         // One such member may call another, for which it has made room already.
@@ -98,18 +98,23 @@ impl Executor<'_> {
         self.if_plausible(bounds, has_none)
     }
 
-    /// `==` and `!=` on iterators, which may only be compared within one container.
+    /// `empty`, and `==` and `!=` on iterators, which may only be compared within one container.
     fn compare_positions(&mut self, verb: Verb, call: &Invocation) -> Option<Outcome> {
-        let [left, right] = call.arguments[..] else { return None };
-        let [left, right] = [left, right].map(|iterator| {
-            self.dereference(iterator);
-            self.read_at(iterator.term, 0, self.word_bytes(), Class::ANY)
+        let word = self.word_bytes();
+        let places = match call.arguments[..] {
+            [vector] => [(vector, START), (vector, END)],
+            [left, right] => [(left, 0), (right, 0)],
+            _ => return None,
+        };
+        let [left, right] = places.map(|(object, index)| {
+            self.dereference(object);
+            self.read_at(object.term, index * i64::from(word), word, Class::ANY)
         });
         if self.heap.is_concrete(left) && self.heap.is_concrete(right) {
             return None;
         }
         let is_equal = self.is_at(left.min(right), left.max(right));
-        let holds = if verb == Verb::Equal { is_equal } else { self.heap.terms.not(is_equal) };
+        let holds = if verb == Verb::Unequal { self.heap.terms.not(is_equal) } else { is_equal };
         let result = self.heap.terms.resize(holds, self.heap.bits_of(call.result));
         Some(self.returning(Values::from_slice(&[result])))
     }
