@@ -198,8 +198,7 @@ impl<'a> Executor<'a> {
                     cases.push((self.heap.terms.equal(operand.term, address), function));
                 }
                 is_open = stored.open;
-                is_guess = !stored.is_hook
-                    && !(stored.is_virtual && stored.functions.len() == 1)
+                is_guess = !(stored.is_hook || stored.is_virtual && stored.functions.len() == 1)
                     && self.heap.terms.traits(operand.term).any(Traits::UNKNOWN | Traits::INPUT);
             }
         }

@@ -93,7 +93,8 @@ impl Handling {
             }
         }
         // A test in view shows that the failure is handled, and a use in view gives a trace of its own.
-        let is_in_view = |member: &u32| handling.doubted.contains(member) || handling.trusted.contains(member);
+        let is_in_view =
+            |member: &u32| handling.doubted.contains(member) || handling.trusted.contains(member);
         handling.filled.retain(|(.., member)| !is_in_view(member));
         // `if (p->text) free(p->text)` guards no other use.
         handling.doubted.retain(|member| !freed.contains(member) || handling.trusted.contains(member));
