@@ -45,6 +45,11 @@ fn the_programs_that_showed_faults_agree() {
 }
 
 #[test]
+fn opt_in_findings_agree_with_execution() {
+    agrees_with_execution(Mode::Traps);
+}
+
+#[test]
 fn pruning_and_threads_change_no_finding() {
     for mode in [Mode::Null, Mode::Heap] {
         let findings =

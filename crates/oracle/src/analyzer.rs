@@ -74,6 +74,9 @@ impl Analyzer {
         scratch.compile(&["-g", "-c", "-emit-llvm", "-o", "generated.bc"])?;
         let mut command = scratch.command(&self.binary);
         command.args(["analyze", "generated.bc", "--format", "json", "--min-confidence", "low"]);
+        if listing.has_traps {
+            command.args(Check::opt_in().iter().flat_map(|check| ["--check", check.name()]));
+        }
         let output = command.args(&self.options).output()?;
         match output.status.code() {
             Some(0 | 1) => Ok(Ok(serde_json::from_slice(&output.stdout).map_err(|e| Error::tool("lf", e))?)),

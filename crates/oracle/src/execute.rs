@@ -10,10 +10,38 @@ pub(crate) enum Check {
     UseAfterFree,
     DoubleFree,
     MemoryLeak,
+    Uninitialized,
+    DanglingPointer,
+    LockMisuse,
+    MismatchedFree,
+    OutOfBounds,
+    DivideByZero,
 }
 
 impl Check {
-    pub const ALL: [Self; 4] = [Self::NullDeref, Self::UseAfterFree, Self::DoubleFree, Self::MemoryLeak];
+    pub const ALL: [Self; 10] = [
+        Self::NullDeref,
+        Self::UseAfterFree,
+        Self::DoubleFree,
+        Self::MemoryLeak,
+        Self::Uninitialized,
+        Self::DanglingPointer,
+        Self::LockMisuse,
+        Self::MismatchedFree,
+        Self::OutOfBounds,
+        Self::DivideByZero,
+    ];
+    /// The tracer's letter for each of those.
+    const LETTERS: &str = "NUDLISKMBZ";
+
+    /// Those that lf runs only when asked to.
+    pub fn opt_in() -> &'static [Self] {
+        &Self::ALL[Self::Uninitialized as usize..]
+    }
+
+    pub fn letter(self) -> char {
+        Self::LETTERS.as_bytes()[self as usize].into()
+    }
 
     pub fn name(self) -> &'static str {
         match self {
@@ -21,6 +49,12 @@ impl Check {
             Self::UseAfterFree => "use-after-free",
             Self::DoubleFree => "double-free",
             Self::MemoryLeak => "memory-leak",
+            Self::Uninitialized => "uninitialized",
+            Self::DanglingPointer => "dangling-pointer",
+            Self::LockMisuse => "lock-misuse",
+            Self::MismatchedFree => "mismatched-free",
+            Self::OutOfBounds => "out-of-bounds",
+            Self::DivideByZero => "divide-by-zero",
         }
     }
 }
@@ -83,7 +117,7 @@ fn parse_run(events: &str, listing: &Listing) -> Option<Run> {
             ("!", _) => run.end = End::Aborted,
             (letter, line) => {
                 let certain = letter.to_uppercase();
-                let check = Check::ALL["NUDL".find(&certain)?];
+                let check = Check::ALL[Check::LETTERS.find(&certain)?];
                 let fault = Fault { check, line: listing.locate(line.parse().ok()?)?.1 };
                 if letter == certain { &mut run.faults } else { &mut run.arguable }.push(fault);
             }

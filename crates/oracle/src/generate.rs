@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use crate::execute::Check;
 use crate::program::{
     Expression, Field, Function, FunctionId, Place, Program, Statement, Type, Variable, VariableId,
 };
@@ -12,6 +13,8 @@ pub enum Mode {
     Null,
     /// Pointers are null or point to the heap, and are tested before each use.
     Heap,
+    /// Pointers are as in `null`, and only the faults of the opt-in checks happen.
+    Traps,
 }
 
 pub(crate) fn generate(mode: Mode, seed: u64) -> Program {
@@ -87,7 +90,7 @@ impl Generator {
         let first = VariableId(0);
         for ty in [Type::Node, Type::Node, Type::Pointer, Type::Pointer, Type::Integer] {
             let set = match self.mode {
-                Mode::Null => Expression::Address(Place::Variable(first)),
+                Mode::Null | Mode::Traps => Expression::Address(Place::Variable(first)),
                 Mode::Heap => Expression::Null,
             };
             let any = if self.chance(40) { Expression::Null } else { set.clone() };
@@ -208,7 +211,10 @@ impl Generator {
                 let callee = FunctionId(self.rng.usize(..callees));
                 self.call(callee)
             }
-            _ if self.chance(50) => self.access(),
+            _ if self.mode == Mode::Traps && self.chance(50) => {
+                Statement::Trap(self.pick(Check::opt_in()), [self.condition(1), self.condition(1)])
+            }
+            _ if self.mode != Mode::Traps && self.chance(50) => self.access(),
             _ => {
                 use Type::{Integer, Node, Pointer, Reference, Slot};
                 let ty =
@@ -340,7 +346,7 @@ impl Generator {
                 self.null_is_spent = true;
                 Expression::Null
             }
-            Type::Pointer if self.mode == Mode::Null && self.chance(35) => {
+            Type::Pointer if self.mode != Mode::Heap && self.chance(35) => {
                 let nodes = self.scope.lasting_nodes.clone();
                 Expression::Address(Place::Variable(self.pick(&nodes)))
             }

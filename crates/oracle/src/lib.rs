@@ -11,6 +11,7 @@
 //! - A leak is a block that nothing points to when `entry` returns, named by the line that allocated it.
 //! - lf may or may not report a block that only leaked blocks point to, a block that is live at `abort`, a
 //!   second free of a block that has already faulted, and a use after a second free.
+//! - A fault of an opt-in check lies in a *trap*: one line, which faults if its two conditions hold.
 //! - Where lf says that it cut its analysis short, it is only held to having no false finding of high
 //!   confidence.
 //! - A low finding of the rule `tested-then-used` says that a function distrusts a pointer and then uses it, and not

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use crate::execute::Check;
 use crate::program::{
     Expression, Field, FunctionId, INPUT_VALUES, Place, Program, Statement, Type, VariableId,
 };
@@ -20,6 +21,8 @@ pub(crate) struct Listing {
     pub lines: Vec<String>,
     /// The lines of each program, counted from 0.
     pub spans: Vec<Range<usize>>,
+    /// Some program has a fault of an opt-in check.
+    pub has_traps: bool,
 }
 
 /// What starts every name of a program. A program that is alone needs none.
@@ -37,18 +40,24 @@ impl Listing {
             Dialect::Plain => "struct node { unsigned value; struct node *left, *right; };".to_owned(),
             Dialect::Traced => String::new(),
         });
-        let (mut spans, mut harness) = (Vec::new(), Vec::new());
+        let (mut spans, mut harness, mut has_traps) = (Vec::new(), Vec::new(), false);
         for (index, program) in programs.iter().enumerate() {
             let mut printer = Printer::new(program, prefix(index, programs.len()), dialect);
             let start = lines.len();
             lines.extend(printer.program());
             spans.push(start..lines.len());
+            has_traps |= printer.has_traps;
             if dialect == Dialect::Traced {
                 harness.extend(printer.harness());
             }
         }
         lines.extend(harness);
-        Self { lines, spans }
+        if has_traps && dialect == Dialect::Plain {
+            // There is room for one header, since the two dialects must keep their lines.
+            lines[0] = "#include <pthread.h>".to_owned();
+            lines[1] += " void free(void *); _Noreturn void abort(void);";
+        }
+        Self { lines, spans, has_traps }
     }
 
     pub fn text(&self) -> String {
@@ -70,6 +79,7 @@ struct Printer<'a> {
     mentioned: BTreeSet<VariableId>,
     called: BTreeSet<FunctionId>,
     observes: bool,
+    has_traps: bool,
     lines: Vec<String>,
     depth: usize,
 }
@@ -78,7 +88,17 @@ impl<'a> Printer<'a> {
     fn new(program: &'a Program, prefix: String, dialect: Dialect) -> Self {
         let mentioned = program.functions[program.entry().0].parameters.iter().copied().collect();
         let called = BTreeSet::from([program.entry()]);
-        Self { program, prefix, dialect, mentioned, called, observes: false, lines: Vec::new(), depth: 0 }
+        Self {
+            program,
+            prefix,
+            dialect,
+            mentioned,
+            called,
+            observes: false,
+            has_traps: false,
+            lines: Vec::new(),
+            depth: 0,
+        }
     }
 
     /// Printing a use asks for a declaration, so it prints until nothing more is asked for.
@@ -225,6 +245,15 @@ impl<'a> Printer<'a> {
             &Statement::Free(place) => {
                 format!("{}({});", if traced { "FREE" } else { "free" }, self.place(place))
             }
+            Statement::Trap(check, conditions) => {
+                (self.observes, self.has_traps) = (true, true);
+                let [first, second] = conditions.each_ref().map(|condition| self.operand(condition));
+                if traced {
+                    format!("if ({first} && {second}) event('{}', __LINE__);", check.letter())
+                } else {
+                    trap(*check, &first, &second, &format!("{}seen", self.prefix))
+                }
+            }
         };
         self.line(last_line);
     }
@@ -332,6 +361,28 @@ impl<'a> Printer<'a> {
             format!("{}f{}", self.prefix, id.0)
         }
     }
+}
+
+/// `seen` is a global that nothing else reads.
+fn trap(check: Check, first: &str, second: &str, seen: &str) -> String {
+    let (arm, spring) = match check {
+        Check::Uninitialized => (format!("unsigned u; if (!{first}) u = 1;"), format!("{seen} = u > 0")),
+        Check::DanglingPointer => (
+            format!("unsigned *d = &{seen}; if ({first}) {{ unsigned t = 1; d = &t; }}"),
+            format!("{seen} = *d"),
+        ),
+        Check::LockMisuse => (
+            format!("pthread_mutex_t m; pthread_mutex_init(&m, NULL); if ({first}) pthread_mutex_lock(&m);"),
+            "pthread_mutex_lock(&m)".to_owned(),
+        ),
+        Check::MismatchedFree => (format!("char c, *b = {first} ? &c : NULL;"), "free(b)".to_owned()),
+        Check::OutOfBounds => {
+            (format!("unsigned t[2] = {{0}}, i = {first} ? 2 : 1;"), format!("{seen} = t[i]"))
+        }
+        Check::DivideByZero => (format!("unsigned z = {first} ? 0 : 1;"), format!("{seen} = 7 / z")),
+        _ => unreachable!("the other checks have statements of their own"),
+    };
+    format!("{{ {arm} if ({second}) {spring}; }}")
 }
 
 fn spelling(ty: Type) -> &'static str {

@@ -17,7 +17,7 @@ struct Options {
     #[arg(long, default_value = "target/release/lf")]
     lf: PathBuf,
     /// The kinds of program
-    #[arg(long, value_delimiter = ',', default_value = "null,heap")]
+    #[arg(long, value_delimiter = ',', default_value = "null,heap,traps")]
     mode: Vec<Mode>,
     /// How many programs of each kind
     #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1..))]
@@ -55,7 +55,8 @@ fn run(options: &Options) -> Result<bool, Error> {
     let mut agrees = true;
     for &mode in &options.mode {
         let name = format!("{mode:?}").to_lowercase();
-        if options.sanitize > 0 {
+        // A trap is not run: its conditions say when it faults.
+        if options.sanitize > 0 && mode != Mode::Traps {
             let runs = oracle::cross_check(mode, seeds(options.sanitize.min(options.programs)))?;
             println!("{name}: the sanitizers confirm {runs} runs");
         }

@@ -3,6 +3,8 @@
 //! Every variable has an initial value and no expression can fault, so a program stays valid when any of
 //! its statements is removed.
 
+use crate::execute::Check;
+
 /// `entry` masks each of its two arguments to the values below this.
 pub(crate) const INPUT_VALUES: u32 = 8;
 
@@ -125,6 +127,8 @@ pub(crate) enum Statement {
         from: VariableId,
     },
     Free(Place),
+    /// One line with variables of its own, which has the check's fault if both conditions hold.
+    Trap(Check, [Expression; 2]),
 }
 
 #[derive(Clone, Debug, Default)]

@@ -111,6 +111,7 @@ impl<F: FnMut() -> bool> Editor<'_, F> {
                 self.block(then);
                 self.block(otherwise);
             }
+            Statement::Trap(_, conditions) => conditions.iter_mut().for_each(|it| self.expression(it)),
             // The bound stays, since without its mask the loop would be long.
             Statement::Loop { body, .. } => self.block(body),
             _ => {}

@@ -1,8 +1,8 @@
 // Runs a generated program on all its inputs and prints its faults, going on after each.
 //
 // A run prints one line of events. An event is a letter and a line number: N null dereference, U use after
-// free, D double free, L leak; in lower case where lf may or may not report it. "?" ends a run whose rest is
-// undefined, and "!" one that aborts.
+// free, D double free, L leak, or the letter of a trap's check; in lower case where lf may or may not report it.
+// "?" ends a run whose rest is undefined, and "!" one that aborts.
 #include <setjmp.h>
 #include <stdbool.h>
 #include <stdint.h>
