@@ -115,6 +115,8 @@ pub struct Facts<'a> {
     pub is_source_reached: bool,
     /// Whether the object is kept depends on how a search ends.
     pub is_offered_to_search: bool,
+    /// The path ends in one of several rounds of a loop, and its unknown values may call for another.
+    pub is_in_one_round: bool,
     /// For a fault that is a condition on a number.
     pub leeway: crate::Leeway,
     /// The callee that makes the object may keep it too.
@@ -146,6 +148,7 @@ impl<'a> Facts<'a> {
         Facts {
             evidence,
             leeway: crate::Leeway::default(),
+            is_in_one_round: false,
             flow_origins: none,
             reach_origins: none,
             needs_failed_allocation: false,
@@ -171,6 +174,11 @@ impl<'a> Facts<'a> {
 
     pub(crate) fn assumptions(&self) -> u32 {
         self.flow.total() + self.reach.total() + self.shared
+    }
+
+    /// Whether what it assumes is up to lf's own approximations, and not to the world outside.
+    pub(crate) fn rests_on_guess(&self) -> bool {
+        self.flow_origins.any() || self.reach_origins.any() || self.is_in_one_round && self.assumptions() > 0
     }
 
     pub(crate) fn assumptions_in_callees(&self) -> u32 {

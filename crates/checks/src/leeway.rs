@@ -6,9 +6,9 @@ use pdg::{Term, Terms, UseKind};
 
 use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, RankingRule};
 
-/// For the number that a use of this kind has as its `pointer`: when there is no fault, and when the number is so
-/// far off that no guard can be meant to confine it.
-pub type Margins = fn(&mut Terms, UseKind, Term) -> [Term; 2];
+/// For the number that a use of this kind has as its `pointer`: when there is no fault, when the number is more
+/// than a little off, and when it is so far off that no guard can be meant to confine it.
+pub type Margins = fn(&mut Terms, UseKind, Term) -> [Term; 3];
 
 /// What the number is computed from, and what the guards of the path say of it. By default it is a constant.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,10 +25,27 @@ pub struct Leeway {
     pub is_confined: bool,
     /// They do not let it be right.
     pub is_forced: bool,
+    /// It is off by the same amount on every path, whatever its parts are.
+    pub is_fixed: bool,
     /// It is wrong only for inputs so large that arithmetic overflows.
     pub needs_overflow: bool,
     /// A caller, or a closer look, may yet tell more.
     pub may_narrow: bool,
+    pub doubts: Doubts,
+}
+
+/// What the path needs of state that lf does not know, and that an invariant commonly rules out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Doubts {
+    /// The flow needs a value to be none of the cases that the program lists for it.
+    pub needs_unlisted_case: bool,
+    /// It needs a count not to be positive, so that a loop never runs.
+    pub needs_no_items: bool,
+    /// It needs a value that lf has made unknown itself or that only a callee tests, even if a guard needs the same.
+    pub needs_guess: bool,
+    /// The way down from the callers needs many values, or one that lf has made unknown itself.
+    pub needs_long_way: bool,
 }
 
 impl Leeway {
@@ -51,6 +68,25 @@ impl Leeway {
     }
 }
 
+pub(crate) const UNDECIDED: RankingRule =
+    RankingRule::unreported("undecided", "lf could not work out what the value can be.", |path| {
+        path.is_approximate
+    });
+
+pub(crate) const UNLISTED_CASE: RankingRule = RankingRule::new(
+    "unlisted-case",
+    Low,
+    "It needs a value to be none of the cases that the code lists, and nothing shows that it can.",
+    |path| path.leeway.doubts.needs_unlisted_case && path.assumptions() <= 2,
+);
+
+pub(crate) const GUESSED_FLOW: RankingRule = RankingRule::new(
+    "guessed-flow",
+    Low,
+    "It needs a value that lf has forgotten or guessed, or that only a callee tests.",
+    |path| path.leeway.doubts.needs_guess && path.assumptions() <= 1,
+);
+
 pub(crate) const RULES: &[RankingRule] = &[
     RankingRule::unreported(
         "nothing-known",
@@ -63,12 +99,28 @@ pub(crate) const RULES: &[RankingRule] = &[
         "It needs an input so large that arithmetic may overflow.",
         |path| path.leeway.needs_overflow,
     ),
-    RankingRule::unreported("undecided", "lf could not work out what the value can be.", |path| {
-        path.is_approximate
-    }),
+    UNDECIDED,
     NEEDS_NULL_ARGUMENT,
+    UNLISTED_CASE,
+    RankingRule::new(
+        "distant-caller",
+        Low,
+        "A caller has such a value, but nothing shows that it gets here with it.",
+        |path| path.leeway.doubts.needs_long_way && path.leeway.unknowns == 0 && path.assumptions() <= 1,
+    ),
     COUNTED_LOOP,
     DECIDED,
+    RankingRule::new(
+        "off-by-constant",
+        Medium,
+        "It lies outside by the same amount, whatever the size is.",
+        |path| {
+            path.leeway.is_fixed
+                && path.flow.total() + path.shared <= 2
+                && path.reach.total() <= 1
+                && !path.rests_on_guess()
+        },
+    ),
     RankingRule::new(
         "admitted-by-guard",
         Medium,
@@ -77,6 +129,9 @@ pub(crate) const RULES: &[RankingRule] = &[
             path.leeway.unknowns == 1
                 && path.flow.total() <= 1 + u32::from(path.rests_on_loop)
                 && path.reach.total() <= 1
+                && !path.flow_origins.unexpanded
+                // Within a loop, a guard is all that confines what the loop changes. After it, lf knows too little.
+                && if path.flow_origins.later_round { path.is_in_one_round && !path.leeway.is_forced } else { !path.flow_origins.forgotten && !path.reach_origins.any() }
         },
     ),
     RankingRule::new(
@@ -84,7 +139,10 @@ pub(crate) const RULES: &[RankingRule] = &[
         Medium,
         "The value is wrong whenever this line is reached.",
         |path| {
-            path.leeway.unknowns == 0 && path.flow.total() + path.shared == 0 && path.reach.in_callees == 0
+            path.leeway.unknowns == 0
+                && path.flow.total() + path.shared == 0
+                && path.reach.in_callees == 0
+                && !path.rests_on_guess()
         },
     ),
     ONE_ASSUMPTION,

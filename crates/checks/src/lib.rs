@@ -24,7 +24,7 @@ use findings::Rule;
 use pdg::{Ends, Flow, Node, PropertyId};
 
 pub use evidence::{Assumptions, Evidence, Facts, Origins, Precedent};
-pub use leeway::{Leeway, Margins};
+pub use leeway::{Doubts, Leeway, Margins};
 pub use ranking::{RankingRule, Ruling};
 pub use released::Rank;
 pub use wording::{Sink, Source, follows_memory, is_of_memory};
@@ -80,7 +80,7 @@ impl Watch {
         name: "detailed",
         observers: &[
             Watch::RESOURCE,
-            || Box::new(lock::Locks),
+            || Box::<lock::Locks>::default(),
             || Box::<unset::Unset>::default(),
             || Box::new(lifetime::Lifetimes),
             || Box::<family::Families>::default(),
@@ -89,6 +89,10 @@ impl Watch {
             Watch::NULL,
         ],
     };
+
+    pub fn is_detailed(&self) -> bool {
+        self.name == Watch::DETAILED.name
+    }
 }
 
 #[derive(Debug)]
@@ -128,6 +132,10 @@ pub struct Definition<'a> {
     carriers: Option<pdg::Carriers>,
     /// Why the source runs is no reason for doubt: why a block is allocated is no part of why it is lost.
     pub source_is_premise: bool,
+    /// The source is a declaration, so the fault starts only at the first branch that its flow depends on.
+    pub starts_at_branch: bool,
+    /// The fault needs a certain number, which the contract of a root may forbid as its argument.
+    pub doubts_arguments: bool,
 }
 
 impl<'a> Definition<'a> {
@@ -144,6 +152,8 @@ impl<'a> Definition<'a> {
             blames_call: false,
             shows_loss_at_source: false,
             source_is_premise: false,
+            starts_at_branch: false,
+            doubts_arguments: false,
             margins: None,
             carriers: None,
         }

@@ -52,6 +52,11 @@ impl Ghosts<'_, '_> {
             || program.calls.order.iter().all(|other| (*other == own) == program.calls.is_root(*other))
     }
 
+    /// Whether the program uses a library function whose row passes the test.
+    pub fn uses_model(&self, test: impl Fn(&models::Actions) -> bool) -> bool {
+        self.heap.program.symbols.functions.values().filter_map(|it| it.behavior).any(|row| test(row.actions))
+    }
+
     /// The ghost byte beside the one at `offset` from wherever the pointer points.
     pub fn load_shadow(&mut self, targets: &[Target], offset: i64) -> Term {
         self.heap.load(targets, SHADOW + offset, 1, Class::plain(false))
@@ -108,8 +113,15 @@ impl Ghosts<'_, '_> {
         self.heap.store_layer(&whole, AFTER, size, Term::TRUE);
     }
 
-    pub fn first_byte(&mut self, targets: &[Target]) -> Term {
-        self.heap.load(targets, 0, 1, Class::plain(false))
+    /// The program's own memory, at `offset` from wherever the pointer points.
+    pub fn read(&mut self, targets: &[Target], offset: i64, bytes: u8) -> Term {
+        self.heap.load(targets, offset, bytes, Class::plain(false))
+    }
+
+    /// The one constant string that the pointer points to.
+    pub fn text(&mut self, pointer: Term) -> Option<Vec<u8>> {
+        let [(_, only)] = self.heap.constant_strings(pointer)?[..] else { return None };
+        Some(only.to_vec())
     }
 
     /// The length of the constant string that the pointer points to. If callers may know it, that is a reason to

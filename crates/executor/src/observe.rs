@@ -85,7 +85,8 @@ pub enum Event<'e> {
     Exit { returned: &'e [Term] },
     /// The same for all its ways out at once, after the last of those.
     End { returned: &'e [Term] },
-    /// The value is compared, or decides a switch. This and the rest happen only if an observer is detailed.
+    /// The value is compared, decides a switch, or goes to code that is not followed. This and the rest happen only
+    /// if an observer is detailed.
     Test { value: Operand },
     /// An observer may put a term of the same value in place of `value`. `fills_bits`: some bits of a word are
     /// set, as for a bit-field.
@@ -94,6 +95,8 @@ pub enum Event<'e> {
     Scalar { address: Operand, bytes: u64, is_typed: bool },
     /// An element of a member, or of a row, that has `count` of them is about to be accessed.
     Element { index: Operand, count: u64 },
+    /// An array of variable length has been made.
+    Sized { object: Term, bytes: Term },
     /// A variable's lifetime ends, or starts again. The point is that of its declaration.
     Lifetime { object: Term, has_ended: bool },
 }

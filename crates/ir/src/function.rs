@@ -262,6 +262,8 @@ impl Op {
     pub const SCOPE_END: u32 = 1;
     /// The tag of one whose operands are the index of the next access, and the length of the inner array it is in.
     pub const ELEMENT: u32 = 2;
+    /// The tag of one whose operands are a `Local` of variable length, and its size in bytes.
+    pub const LOCAL_SIZE: u32 = 3;
 
     pub fn for_each_operand(&self, mut visit: impl FnMut(ValueId)) {
         match self {

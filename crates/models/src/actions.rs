@@ -29,7 +29,8 @@ impl<'a> Behavior<'a> {
         let own = [(self.model, self.actions)].into_iter();
         let mut all = Vec::new();
         for (m, a) in own.chain(self.cases.iter().map(|case| (&case.model, &case.actions))) {
-            let sets = [m.frees, m.takes_ownership, m.reads, m.writes, a.size, a.keeps_contents];
+            let sets =
+                [m.frees, m.takes_ownership, m.reads, m.writes, a.size, a.unmeasured, a.keeps_contents];
             let taint =
                 [m.taint.source_arguments, m.taint.passes, m.taint.command_sinks, m.taint.format_sinks];
             let handles = [a.closes, a.uses, a.adopts, a.replaces];
@@ -82,6 +83,8 @@ pub struct Actions {
     pub size: Arguments,
     /// With [`Model::length`], the size of each item; at 0 nothing is read or written.
     pub item_size: Option<usize>,
+    /// The arguments whose size [`Model::length`] says nothing of.
+    pub unmeasured: Arguments,
     /// As the fields of [`Model`], for pointers that are not arguments themselves. These may be null.
     pub frees: Vec<Value>,
     pub takes_ownership: Vec<Value>,
@@ -164,6 +167,8 @@ pub enum Operation {
     CopyBackward,
     /// `(destination, string)`; this and the searches are computed where the strings are known.
     StringCopy,
+    /// `(destination, ...)`, which gets all that the format prints.
+    StringPrint,
     /// `(string)`
     StringDuplicate,
     /// `(string, byte)`

@@ -70,6 +70,7 @@ const KEYS: &[(&str, Key)] = &[
     ("opens-into", Key::ActionPosition(|a| &mut a.opens_into)),
     ("opens-count", Key::Other(opens_count)),
     ("fails-with", Key::Other(fails_with)),
+    ("unmeasured", Key::ActionPositions(|a| &mut a.unmeasured)),
     ("closes", Key::ActionPositions(|a| &mut a.closes)),
     ("uses", Key::ActionPositions(|a| &mut a.uses)),
     ("adopts", Key::ActionPositions(|a| &mut a.adopts)),
@@ -99,6 +100,7 @@ const PRIMITIVES: &[(&str, Primitive)] = &[
 const OPERATIONS: &[(&str, Operation)] = &[
     ("copy-backward", Operation::CopyBackward),
     ("string-copy", Operation::StringCopy),
+    ("string-print", Operation::StringPrint),
     ("string-duplicate", Operation::StringDuplicate),
     ("find-byte", Operation::FindByte),
     ("find-last-byte", Operation::FindLastByte),

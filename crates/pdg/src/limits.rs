@@ -133,6 +133,10 @@ limits! {
     ThoroughTerms "thorough_terms" 6000 24_000,
     /// Terms on top of those, for each call and choice of a path that has hundreds.
     TermsPerStep "terms_per_step" 24 48,
+    /// The largest query for a fault on a number that gets more than a short search.
+    ArithmeticTerms "arithmetic_terms" 120 480,
+    /// The terms after which a function's sizes are followed into no callee; after a quarter, only one call deep.
+    SizeInCalleeTerms "size_in_callee_terms" 20_000 480_000,
     /// How often it is solved again, with the callees that its witness rests on.
     Refinements "refinements" 8 16,
     /// The terms that all the queries for one function's paths may take in.

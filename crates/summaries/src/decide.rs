@@ -91,7 +91,10 @@ impl<'e> Worker<'e, '_> {
             query.scratch.is_solved = true;
             query.limits().counts(look.limit(), !query.is_full());
 
-            let solve = if look == Look::Thorough { Solver::solve } else { Solver::glance };
+            // A number that takes long to work out is none that the program's own guards plainly admit.
+            let is_hasty = self.engine.definition.margins.is_some()
+                && !query.limits().allows(Limit::ArithmeticTerms, query.size());
+            let solve = if look == Look::Thorough && !is_hasty { Solver::solve } else { Solver::glance };
             let answer = solve(self.solver, query.terms(), &condition.conjuncts());
             tracing::trace!(round, terms = query.size(), "solved");
             self.spent += query.size()
@@ -103,6 +106,7 @@ impl<'e> Worker<'e, '_> {
             let witness = match answer {
                 Answer::Unsat => return None,
                 Answer::Sat(witness) => witness,
+                Answer::Unknown if is_hasty => return None,
                 Answer::Unknown => break,
             };
             let mut solve_again = |terms: &Terms, conjuncts: &[Term]| {

@@ -142,6 +142,10 @@ impl<'e> Query<'_, 'e> {
     /// When the head's value has met no sink before the point with this order. A fault ends the path of its
     /// own value, and of no other.
     pub fn is_alive(&mut self, context: ContextId, summary: &Summary, order: u32) -> Term {
+        // An object's size gets to every access, nearly all of them sound, so only a close look is worth those.
+        if self.engine.definition.margins.is_some() && self.look != Look::Thorough {
+            return Term::TRUE;
+        }
         let graph = self.graph(context);
         let earlier = summary.tails.iter().take_while(|tail| tail.point(graph).order < order);
         // A loss lies at an exit, which nothing follows.

@@ -6,9 +6,12 @@
 //! references into the graph into one condition, `decide` solves it, `justify` says what the answer rests on,
 //! `refine` what to look at next, and `trace` words it.
 
+mod branches;
 mod collect;
 mod context;
+mod contract;
 mod decide;
+mod doubts;
 mod flow_condition;
 mod justify;
 mod leeway;
@@ -64,6 +67,8 @@ pub struct Engine<'a> {
     flow: Flow,
     necessary: &'a Necessary,
     mode: Mode,
+    /// The program has a `main`, so its other roots may be dead code.
+    has_main: bool,
     summaries: Vec<OnceLock<Summaries>>,
     paths: Mutex<Found>,
 }
@@ -97,6 +102,7 @@ impl<'a> Engine<'a> {
             flow: definition.flow(),
             necessary,
             mode,
+            has_main: pdg.functions.values().any(|it| it.name == "main" && it.body.is_some()),
             summaries,
             paths: Mutex::default(),
         };

@@ -84,6 +84,8 @@ impl<'e> Query<'_, 'e> {
         }
         let source_guard = origin.head.place(graph).map_or(GuardId::ENTRY, |(_, guard)| guard);
         let common = graph.common_guard(source_guard, legs[0].tail.guard(graph));
+        let branched = self.engine.definition.starts_at_branch.then(|| legs[0].guard_before_choices(graph));
+        let start = branched.flatten().map_or(common, |guard| guard.max(common));
         // The other inputs that carry the same value into a call, with when they do.
         let mut companions: Vec<(&Summary, Term)> = Vec::new();
         for (position, leg) in legs.iter().enumerate() {
@@ -99,6 +101,7 @@ impl<'e> Query<'_, 'e> {
             {
                 let guard = graph.guards[id];
                 let part = match guard.kind {
+                    _ if position == 0 && id <= start => &mut condition.wayside,
                     _ if is_loss && id == leg.tail.guard(graph) && !graph.is_way_out(id) => {
                         &mut condition.flow
                     }

@@ -187,7 +187,8 @@ impl<'q, 'e> Query<'q, 'e> {
         };
         let is_free = (self.engine.pdg.is_root(own.function)
             || function.is_entry_point && self.contexts.is_entered)
-            && matches!(self.graph(context).inputs[input].port, Port::Parameter(position) if is_integer(position));
+            && matches!(self.graph(context).inputs[input].port, Port::Parameter(position) if is_integer(position))
+            && !(self.engine.definition.doubts_arguments && self.engine.has_contract(function));
         self.placeholder(Placeholder::Input(input), if is_free { Cause::Choice } else { Cause::Memory }, bits)
     }
 

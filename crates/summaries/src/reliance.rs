@@ -143,7 +143,10 @@ impl Query<'_, '_> {
                 && cause == Cause::Loop
                 && terms.bits(variable) == 1
                 && witness.value(terms, variable) == 1;
+            // What a declaration leaves in memory can be anything.
+            let is_garbage = cause == Cause::Undefined && self.engine.definition.starts_at_branch;
             let is_free = is_short_loop
+                || is_garbage
                 || matches!(cause, Cause::Choice | Cause::Failure | Cause::Counter)
                     && matches!(placeholder, None | Some(Placeholder::Input(_)));
             // That an input is not null is the ordinary case.

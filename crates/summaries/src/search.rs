@@ -86,6 +86,12 @@ impl<'e> Worker<'e, '_> {
             )
     }
 
+    /// A size gets to every access in every callee, and the faults lie mostly near its source.
+    fn follows_size_into_call(&self, depth: usize) -> bool {
+        let weight = if depth > 1 { 4 } else { 1 };
+        self.engine.pdg.limits.allows(Limit::SizeInCalleeTerms, self.spent * weight)
+    }
+
     fn identity(&self, path: &Path) -> Identity {
         let pdg = self.engine.pdg;
         let stack = |leg: &Leg, point: Point| {
@@ -181,6 +187,9 @@ impl<'e> Worker<'e, '_> {
             let Some(inner) = self.engine.summaries_of(graph.sites[site].callee).of_input(input) else {
                 continue;
             };
+            if self.engine.definition.margins.is_some() && !self.follows_size_into_call(path.legs.len()) {
+                continue;
+            }
             if inner.tails.len() > 1 {
                 descent.paths_left -= 1;
                 if !self.may_be_feasible(&mut path) {

@@ -39,10 +39,10 @@ impl Observer for Bounds {
             Event::Allocate { object, model: Some(_), .. } => {
                 // The executor labels a size that is constant.
                 if let Some(size) = self.size.take().filter(|_| ghosts.size_of(object).is_none()) {
-                    let size = ghosts.mark(MADE, size, None);
-                    ghosts.set_size(object, size);
+                    set_size(ghosts, object, size);
                 }
             }
+            Event::Sized { object, bytes } => set_size(ghosts, object, bytes),
             Event::Called { model, call, result: &mut result, .. } => {
                 self.lengths.note(ghosts, model, call, result)
             }
@@ -105,7 +105,8 @@ impl Bounds {
         let reads_all = model.primitive == Some(Primitive::Copy) || !actions.uses.is_empty();
         for (position, buffer) in call.pointers() {
             let is_touched = model.writes.contains(position) || reads_all && model.reads.contains(position);
-            if is_touched && !actions.uses.contains(position) && model.format != Some(position) {
+            let is_buffer = !actions.uses.contains(position) && !actions.unmeasured.contains(position);
+            if is_touched && is_buffer && model.format != Some(position) {
                 self.access(ghosts, buffer, bytes);
             }
         }
@@ -182,6 +183,11 @@ impl Bounds {
             self.faults.note(ghosts, key, any);
         }
     }
+}
+
+fn set_size(ghosts: &mut Ghosts, object: Term, bytes: Term) {
+    let size = ghosts.mark(MADE, bytes, None);
+    ghosts.set_size(object, size);
 }
 
 /// Of those arguments that are factors; `None` if there are none.

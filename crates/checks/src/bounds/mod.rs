@@ -21,10 +21,13 @@ const OUTSIDE: UseKind = UseKind::Size;
 
 /// A guard that lets an access lie this many bytes outside is not there to keep it inside.
 const FAR: u64 = 4096;
+/// The same for a number whose type or mask already keeps it nearer.
+const NEAR: u64 = 16;
 
 pub static DEFINITION: Definition = Definition {
     source_step,
     margins: Some(margins),
+    doubts_arguments: true,
     ..Definition::detailed(&CHECK, leeway::RULES, ids::BOUNDS)
 };
 
@@ -53,9 +56,12 @@ static CHECK: Check = Check {
 };
 
 /// `excess` is how many bytes lie outside.
-fn margins(terms: &mut Terms, _: UseKind, excess: Term) -> [Term; 2] {
-    let [zero, far] = [0, FAR].map(|bytes| terms.constant(bytes, terms.bits(excess)));
-    [terms.compare(Comparison::Sle, excess, zero), terms.compare(Comparison::Slt, far, excess)]
+fn margins(terms: &mut Terms, _: UseKind, excess: Term) -> [Term; 3] {
+    let [is_outside, is_off, is_far] = [0, NEAR, FAR].map(|bytes| {
+        let bytes = terms.constant(bytes, terms.bits(excess));
+        terms.compare(Comparison::Slt, bytes, excess)
+    });
+    [terms.not(is_outside), is_off, is_far]
 }
 
 fn source_step(source: &Source) -> String {

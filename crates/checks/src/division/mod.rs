@@ -13,6 +13,7 @@ use crate::{Check, Definition, ids, leeway, released};
 pub static DEFINITION: Definition = Definition {
     source_step: |_| "a number is divided".to_owned(),
     margins: Some(margins),
+    doubts_arguments: true,
     ..Definition::detailed(&CHECK, leeway::RULES, ids::DIVISOR)
 };
 
@@ -33,9 +34,10 @@ static CHECK: Check = Check {
 };
 
 /// A guard that rules out the negative numbers and not zero is off by one.
-fn margins(terms: &mut Terms, _: UseKind, divisor: Term) -> [Term; 2] {
+fn margins(terms: &mut Terms, _: UseKind, divisor: Term) -> [Term; 3] {
     let zero = terms.constant(0, terms.bits(divisor));
-    [terms.is_nonzero(divisor), terms.compare(Comparison::Slt, divisor, zero)]
+    let is_negative = terms.compare(Comparison::Slt, divisor, zero);
+    [terms.is_nonzero(divisor), is_negative, is_negative]
 }
 
 #[derive(Default)]

@@ -3,14 +3,15 @@
 
 use std::hash::BuildHasher;
 
-use executor::{Event, Ghosts, Layer, Observer, Operand};
+use executor::{Event, Ghosts, Layer, Observer, Operand, Target};
 use findings::Confidence::Medium;
 use findings::Rule;
 use ir::Type;
-use pdg::{Cargo, Ends, MarkKind, PropertyId, Slot, Term, UseKind};
+use pdg::{Cargo, Cause, Ends, MarkKind, Node, PropertyId, Slot, Term, Terms, UseKind};
 use rustc_hash::FxBuildHasher;
 
-use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule};
+use crate::leeway::{GUESSED_FLOW, UNDECIDED};
+use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, RankingRule};
 use crate::sinks::{add_fault, may_carry};
 use crate::wording::quoted;
 use crate::{Check, Definition, Sink, Source, ids, released};
@@ -65,15 +66,22 @@ fn message(source: &Source, sink: &Sink) -> String {
 }
 
 const RULES: &[RankingRule] = &[
-    OVER_BUDGET,
+    UNDECIDED,
     NEEDS_NULL_ARGUMENT,
+    GUESSED_FLOW,
     COUNTED_LOOP,
     DECIDED,
     RankingRule::new(
         "wrong-on-this-path",
         Medium,
         "It is the wrong pointer whenever this line is reached.",
-        |path| path.flow.total() + path.shared == 0 && path.reach.in_callees == 0,
+        |path| path.flow.total() + path.shared == 0 && path.reach.in_callees == 0 && !path.rests_on_guess(),
+    ),
+    RankingRule::new(
+        "wrong-on-own-branch",
+        Medium,
+        "A branch of the reporting function gives the wrong pointer.",
+        |path| path.assumptions() == path.flow.own && path.flow.own <= 2 && !path.rests_on_guess(),
     ),
     ONE_ASSUMPTION,
 ];
@@ -140,9 +148,18 @@ impl Families {
         add_fault(ghosts, OTHER_FAMILY, family, is_other, pointer);
         if is_block {
             let before = ghosts.bytes_before(&targets);
-            let is_inside = ghosts.terms().is_nonzero(before);
+            let terms = ghosts.terms();
+            let is_inside = targets.iter().fold(terms.is_nonzero(before), |is_inside, target| {
+                if is_past_search(terms, target) { terms.or(target.when, is_inside) } else { is_inside }
+            });
             let is_inside = ghosts.terms().and(is_inside, is_own);
             add_fault(ghosts, INTERIOR, family, is_inside, pointer);
         }
     }
+}
+
+/// As `strchr(text, '=') + 1` is, wherever the search ends.
+fn is_past_search(terms: &Terms, target: &Target) -> bool {
+    target.offset > 0
+        && target.index.is_some_and(|index| matches!(terms.node(index), Node::Unknown(Cause::External, _)))
 }

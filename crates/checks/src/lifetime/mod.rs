@@ -76,7 +76,11 @@ const RULES: &[RankingRule] = &[
         "ended-on-own-branch",
         Medium,
         "It depends only on branches of the reporting function.",
-        |path| path.assumptions_in_callees() == 0 && (path.flow.own == 0 || path.reach.own == 0),
+        |path| {
+            path.assumptions_in_callees() == 0
+                && (path.flow.own == 0 || path.reach.own == 0)
+                && !path.rests_on_guess()
+        },
     ),
     ONE_ASSUMPTION,
 ];

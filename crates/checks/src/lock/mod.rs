@@ -67,7 +67,11 @@ const RULES: &[RankingRule] = &[
     DECIDED,
     // With two, one may be a flag that decides the locking, and the other the same flag read again.
     RankingRule::new("one-branch", Medium, "It depends on one unknown value only.", |path| {
-        path.assumptions() == 1 && !path.rests_on_loop
+        path.assumptions() == 1
+            && path.flow.in_callees == 0
+            && !path.rests_on_loop
+            && !path.flow_origins.any()
+            && !path.reach_origins.forgotten
     }),
     ONE_ASSUMPTION,
 ];

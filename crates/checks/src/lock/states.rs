@@ -3,7 +3,7 @@
 
 use executor::{Event, Ghosts, Invocation, Kind, Layer, Observer, Operand, Target};
 use ir::Type;
-use models::Locking;
+use models::{Actions, Locking};
 use pdg::{Cause, MarkKind, PropertyId, Term, UseKind};
 
 use super::{LOCK, LOCKED, NEW, UNLOCK, UNLOCKED};
@@ -16,11 +16,17 @@ const MODE: i64 = 1;
 const REENTRANT: u64 = 3;
 /// It has been taken twice, and nothing after that is a fault of its own.
 const DEADLOCKED: u64 = 4;
+/// It has been seen to be made without options.
+const PLAIN: u64 = 5;
 
 /// What POSIX calls `EBUSY`.
 const BUSY: u64 = 16;
 
-pub struct Locks;
+#[derive(Default)]
+pub struct Locks {
+    /// Whether the program makes some locks recursive, once that has been asked.
+    has_recursive: Option<bool>,
+}
 
 impl Observer for Locks {
     fn id(&self) -> PropertyId {
@@ -29,8 +35,11 @@ impl Observer for Locks {
 
     fn observe(&mut self, event: &mut Event, ghosts: &mut Ghosts) {
         match *event {
-            Event::Called { actions, call, ref mut result, .. } => {
-                apply(ghosts, actions.locking, call, result)
+            Event::Called { actions, call, ref mut result, .. } if actions.locking != Locking::default() => {
+                let sets_options = |it: &Actions| it.locking.options.is_some() && it.locking.inits.is_none();
+                let has_recursive =
+                    *self.has_recursive.get_or_insert_with(|| ghosts.uses_model(sets_options));
+                apply(ghosts, actions.locking, has_recursive, call, result)
             }
             Event::End { returned } => leave(ghosts, returned),
             _ => {}
@@ -46,27 +55,35 @@ impl Observer for Locks {
     }
 }
 
-fn apply(ghosts: &mut Ghosts, locking: Locking, call: &Invocation, result: &mut Option<Term>) {
+fn apply(
+    ghosts: &mut Ghosts,
+    locking: Locking,
+    has_recursive: bool,
+    call: &Invocation,
+    result: &mut Option<Term>,
+) {
     let argument =
         |position: Option<usize>| call.pointers().find(|(own, _)| Some(*own) == position).map(|it| it.1);
     if let Some(lock) = argument(locking.inits) {
         let targets = ghosts.targets(lock.term);
         set(ghosts, &targets, NEW, 0, Term::TRUE);
-        let options = locking.options.and_then(|position| call.term(position));
+        // Options in memory are the default ones unless some call sets them.
+        let options = locking.options.filter(|it| has_recursive || !call.is_pointer(*it));
+        let options = options.and_then(|position| call.term(position));
         let terms = ghosts.terms();
         let may_recur = options.map_or(Term::FALSE, |options| terms.is_nonzero(options));
         let may_recur = if locking.is_reentrant { Term::TRUE } else { may_recur };
-        let [reentrant, plain] = [REENTRANT, 0].map(|mode| terms.constant(mode, 8));
+        let [reentrant, plain] = [REENTRANT, PLAIN].map(|mode| terms.constant(mode, 8));
         let mode = terms.select(may_recur, reentrant, plain);
         ghosts.store_shadow(&targets, MODE, mode, Term::TRUE);
     }
     if let Some(lock) = argument(locking.unlocks) {
         let targets = ghosts.targets(lock.term);
-        require(ghosts, UNLOCK, lock, &targets);
+        require(ghosts, UNLOCK, has_recursive, lock, &targets);
         set(ghosts, &targets, UNLOCKED, RELEASED, Term::TRUE);
     }
     let Some(lock) = argument(locking.locks.or(locking.tries)) else { return };
-    let succeeds = take(ghosts, locking, lock);
+    let succeeds = take(ghosts, locking, has_recursive, lock);
     if let Type::Int(bits) = call.result {
         let results = if locking.is_true_if_locked { [1, 0] } else { [0, BUSY] };
         let [success, failure] = results.map(|value| ghosts.terms().constant(value, bits));
@@ -75,7 +92,7 @@ fn apply(ghosts: &mut Ghosts, locking: Locking, call: &Invocation, result: &mut 
 }
 
 /// Gives when it succeeds.
-fn take(ghosts: &mut Ghosts, locking: Locking, lock: Operand) -> Term {
+fn take(ghosts: &mut Ghosts, locking: Locking, has_recursive: bool, lock: Operand) -> Term {
     let targets = ghosts.targets(lock.term);
     let state = ghosts.load_shadow(&targets, STATE);
     let is_held = ghosts.terms().equals(state, HELD);
@@ -87,7 +104,7 @@ fn take(ghosts: &mut Ghosts, locking: Locking, lock: Operand) -> Term {
         let reentrant = ghosts.terms().constant(REENTRANT, 8);
         ghosts.store_shadow(&targets, MODE, reentrant, Term::TRUE);
     } else if locking.tries.is_none() {
-        require(ghosts, LOCK, lock, &targets);
+        require(ghosts, LOCK, has_recursive, lock, &targets);
         let deadlocked = ghosts.terms().constant(DEADLOCKED, 8);
         ghosts.store_shadow(&targets, MODE, deadlocked, is_held);
     } else if ghosts.decide(is_held) == Some(true) {
@@ -103,13 +120,20 @@ fn set(ghosts: &mut Ghosts, targets: &[Target], kind: MarkKind, state: u64, when
     ghosts.store_shadow(targets, STATE, marked, when);
 }
 
-fn require(ghosts: &mut Ghosts, kind: UseKind, lock: Operand, targets: &[Target]) {
+fn require(ghosts: &mut Ghosts, kind: UseKind, has_recursive: bool, lock: Operand, targets: &[Target]) {
+    // A member whose making is out of sight may be one of the program's recursive locks.
+    let may_recur = has_recursive && targets.iter().any(|it| ghosts.kind_of(it.base) != Kind::Global);
     let [state, mode] = [STATE, MODE].map(|offset| ghosts.load_shadow(targets, offset));
     let terms = ghosts.terms();
-    let (is_held, is_plain) = (terms.equals(state, HELD), terms.equals(mode, 0));
+    let (is_held, is_made_plain) = (terms.equals(state, HELD), terms.equals(mode, PLAIN));
+    let is_taken_for_plain = if may_recur { Term::FALSE } else { terms.equals(mode, 0) };
+    let is_plain = terms.or(is_made_plain, is_taken_for_plain);
     let is_wrong = if kind == LOCK { is_held } else { terms.not(is_held) };
     let when = terms.and(is_wrong, is_plain);
-    ghosts.add_use(kind, state, lock, when);
+    // As a part of the flow, the mode counts as an assumption until a caller settles it.
+    let none = terms.constant(0, 8);
+    let value = if may_recur { terms.select(is_plain, state, none) } else { state };
+    ghosts.add_use(kind, value, lock, when);
 }
 
 /// A function may be meant to return with a lock held, so that is a fault only where no caller can release it.

@@ -7,6 +7,7 @@ use findings::Rule;
 use ir::BinaryOp;
 use pdg::{Cargo, Ends, MarkKind, Node, Term, UseKind};
 
+use crate::leeway::{GUESSED_FLOW, UNLISTED_CASE};
 use crate::ranking::{COUNTED_LOOP, DECIDED, NEEDS_NULL_ARGUMENT, ONE_ASSUMPTION, OVER_BUDGET, RankingRule};
 use crate::wording::quoted;
 use crate::{Check, Definition, Sink, Source, ids, released};
@@ -18,8 +19,13 @@ const VALUE: UseKind = UseKind::Size;
 const ADDRESS: UseKind = UseKind::Command;
 const CONTENTS: UseKind = UseKind::Format;
 
-pub static DEFINITION: Definition =
-    Definition { source_step, carriers: Some(carriers), ..Definition::detailed(&CHECK, RULES, ids::UNSET) };
+pub static DEFINITION: Definition = Definition {
+    source_step,
+    carriers: Some(carriers),
+    starts_at_branch: true,
+    doubts_arguments: true,
+    ..Definition::detailed(&CHECK, RULES, ids::UNSET)
+};
 
 static CHECK: Check = Check {
     rule: Rule {
@@ -75,10 +81,26 @@ const RULES: &[RankingRule] = &[
     RankingRule::new("set-by-loop", Low, "A loop may set it in a round that lf does not follow.", |path| {
         path.rests_on_loop
     }),
+    UNLISTED_CASE,
+    GUESSED_FLOW,
+    RankingRule::new("no-items", Low, "It needs a count to be 0, and nothing shows that it can.", |path| {
+        path.leeway.doubts.needs_no_items && path.assumptions() <= 3
+    }),
     COUNTED_LOOP,
     DECIDED,
     RankingRule::new("unset-on-this-path", Medium, "It is not set whenever this line is reached.", |path| {
-        path.flow.total() + path.shared == 0 && path.reach.in_callees == 0
+        path.flow.total() + path.shared == 0 && path.reach.in_callees == 0 && !path.rests_on_guess()
     }),
+    RankingRule::new(
+        "skipped-on-own-branch",
+        Medium,
+        "The function's own branch skips the setting, and leads to the use.",
+        |path| {
+            path.assumptions_in_callees() + path.shared == 0
+                && path.flow.own <= 2
+                && path.reach.total() <= 1
+                && !path.rests_on_guess()
+        },
+    ),
     ONE_ASSUMPTION,
 ];

@@ -285,6 +285,7 @@ impl<'a> Executor<'a> {
         if let Some(row) = function.behavior {
             return self.call_model(callee, row, invocation);
         }
+        self.tell_passed(function.body.map_or(0, |body| body.code.parameters.len()), invocation);
         if function.body.is_none() {
             let mut outcome = self.call_unknown(invocation, function.symbol.writes_nothing);
             outcome.normal.take_if(|_| function.symbol.never_returns);

@@ -203,6 +203,10 @@ impl<'a> Executor<'a> {
         let whole = self.heap.all_targets(object);
         let longest = model.length.map_or(Some(u64::MAX), |it| self.heap.terms.value_of(call.term(it)?));
         let copied = call.term(0).filter(|_| row.actions.operation == Some(Operation::StringDuplicate));
+        // The copy fills its block, whose size lf does not know.
+        if copied.is_some() && self.heap.is_detailed {
+            self.heap.forget_at(&whole, 0, None, Cause::External);
+        }
         if let Some(&old) = model.reallocates.and_then(|position| call.arguments.get(position)) {
             self.move_contents(object, old.term, size);
             self.release(old, succeeds, row);

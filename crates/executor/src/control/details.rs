@@ -5,6 +5,7 @@ use ir::{BinaryOp, Op, Terminator, Type, ValueId};
 use pdg::{At, Node, Output, OutputId, Point, Port, Term, Traits};
 
 use super::Walk;
+use crate::calls::Invocation;
 use crate::heap::Arrival;
 use crate::heap::layers::Layer;
 use crate::heap::memory::{Event::Write, Step};
@@ -30,6 +31,11 @@ impl Executor<'_> {
                 let index =
                     Operand { id: left, term: self.heap.terms.sign_extend(index, self.heap.pointer_bits) };
                 self.emit(Event::Element { index, count });
+            }
+            Op::Opaque { tag: Op::LOCAL_SIZE, left, right } => {
+                let (object, bytes) = (self.plain_value(walk, left), self.plain_value(walk, right));
+                let bytes = self.heap.terms.resize(bytes, self.heap.pointer_bits);
+                self.emit(Event::Sized { object, bytes });
             }
             Op::Binary(BinaryOp::Or, left, right)
                 if let Some(parts) = self.inserted_member(walk, left, right) =>
@@ -111,6 +117,13 @@ impl Executor<'_> {
         if self.heap.is_detailed {
             let value = Operand { id, term: self.plain_value(walk, id) };
             self.emit(Event::Test { value });
+        }
+    }
+
+    /// The arguments that no parameter stands for go to a function without a body, or to a list.
+    pub(crate) fn tell_passed(&mut self, parameters: usize, call: &Invocation) {
+        if self.heap.is_detailed {
+            call.arguments.iter().skip(parameters).for_each(|&value| self.emit(Event::Test { value }));
         }
     }
 

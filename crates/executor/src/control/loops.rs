@@ -279,7 +279,7 @@ fn conjuncts(code: &Function, condition: ValueId) -> Vec<ValueId> {
     }
 }
 
-fn unextended(code: &Function, value: ValueId) -> ValueId {
+pub fn unextended(code: &Function, value: ValueId) -> ValueId {
     match code.values[value].op {
         Op::Resize(inner) | Op::SignExtend(inner) => inner,
         _ => value,

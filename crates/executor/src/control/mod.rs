@@ -1,5 +1,6 @@
 //! Runs the blocks of a body in order, merging the paths that meet at each.
 
+mod counters;
 mod details;
 mod errno;
 pub mod loops;

@@ -211,7 +211,10 @@ impl Executor<'_> {
         // The rounds that are skipped either change what the loop writes, or all leave it as it is: one
         // choice for all keeps a flag in step with its pointer.
         let may_keep = shape.carries_state && !self.heap.in_trial || self.world.follows_integers;
-        let unchanged = if may_keep { self.heap.terms.unknown(Cause::Loop, 1) } else { Term::FALSE };
+        // In detail, they leave it only if there are none, which is a matter of how far the loop counts.
+        let is_counted = self.heap.is_detailed && !self.heap.in_trial;
+        let cause = if is_counted { Cause::Counter } else { Cause::Loop };
+        let unchanged = if may_keep { self.heap.terms.unknown(cause, 1) } else { Term::FALSE };
         let mut forgetting = Forgetting { everything: true, ..Forgetting::new(Cause::Loop) };
         if !self.heap.in_trial {
             self.heap.counts.generalised_loops += 1;
@@ -221,7 +224,11 @@ impl Executor<'_> {
             }
         }
         self.heap.state = arrival.state;
-        let values = self.generalise(walk, shape, &arrival.values, unchanged);
+        let mut values = self.generalise(walk, shape, &arrival.values, unchanged);
+        if is_counted {
+            self.relate_counters(walk, index, &arrival.values, &mut values, unchanged);
+            self.reach_backward(walk, index, &arrival.values, &mut forgetting.spans);
+        }
         self.heap.forget(Forgetting { unless: unchanged, ..forgetting });
         walk.waiting[header].push(Arrival { state: self.heap.state, values });
         self.run_round(walk, index, exits, Self::run_items);

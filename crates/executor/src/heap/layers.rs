@@ -73,7 +73,7 @@ impl Heap<'_> {
             },
             (_, Kind::Stack | Kind::Global) if matches!(cell.slot(), Slot::Taint(_)) => (Layer::Tag, zero),
             (offset, Kind::Stack | Kind::Heap) if is_shadow(offset) => (Layer::Shadow, zero),
-            (_, Kind::Stack | Kind::Heap) if !cell.is_ghost() && !self.is_blurred(cell.base) => {
+            (_, Kind::Stack | Kind::Heap) if self.lies_inside(cell) && !self.is_blurred(cell.base) => {
                 (Layer::Contents, self.terms.unknown(Cause::Undefined, bits))
             }
             _ => return None,
@@ -92,6 +92,12 @@ impl Heap<'_> {
     pub(crate) fn backdate(&mut self, marked: Term, (point, guard): (Point, GuardId)) {
         let mark = self.mark_of(marked);
         (mark.point, mark.guard) = (point, guard);
+    }
+
+    /// Whether the cell is no ghost, and may be a part of its object.
+    fn lies_inside(&self, cell: Cell) -> bool {
+        let size = self.size_of(cell.base).map_or(FARTHEST, |size| size.min(FARTHEST as u64) as i64);
+        !cell.is_ghost() && (cell.index.is_some() || (0..size).contains(&cell.offset))
     }
 
     /// Whether a pointer that lf has lost track of may have written to the object.

@@ -5,6 +5,7 @@ mod edits;
 mod errors;
 mod hooks;
 mod libraries;
+mod opt_in;
 mod output;
 mod ownership;
 mod probes;

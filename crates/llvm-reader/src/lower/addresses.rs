@@ -175,6 +175,10 @@ impl Body<'_> {
             .operand(0)
             .as_unsigned()
             .and_then(|count| count.checked_mul(self.tables.layout.stride(ty)));
-        self.builder.emit(Op::Local { bytes: bytes.unwrap_or(0) }, ir::Type::Pointer)
+        let local = self.builder.emit(Op::Local { bytes: bytes.unwrap_or(0) }, ir::Type::Pointer);
+        if alloca.operand(0).as_unsigned().is_none() {
+            self.note_size(local, alloca.operand(0), self.tables.layout.stride(ty));
+        }
+        local
     }
 }

@@ -41,6 +41,15 @@ fn inner_element(mut address: Value) -> Option<(Value, u64)> {
 }
 
 impl Body<'_> {
+    /// Just after a local of `count` elements, which is not constant.
+    pub fn note_size(&mut self, local: ir::ValueId, count: Value, stride: u64) {
+        let count = self.scalar(count);
+        let ty = self.builder.value(count).ty;
+        let stride = self.builder.constant(stride, ty);
+        let bytes = self.builder.emit(Op::Binary(ir::BinaryOp::Mul, count, stride), ty);
+        self.builder.emit(Op::Opaque { tag: Op::LOCAL_SIZE, left: local, right: bytes }, Type::Int(8));
+    }
+
     /// Just before a load or a store through the address.
     pub fn note_element(&mut self, address: Value) {
         if let Some((index, length)) = inner_element(address) {

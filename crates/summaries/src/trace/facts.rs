@@ -69,6 +69,7 @@ impl<'e> Story<'_, 'e> {
         let graph = self.query.graph(self.sink.0);
         facts.is_offered_to_search =
             facts.is_offered && graph.terms.traits(graph.guards[self.sink.1.guard].literal).any(Traits::LOOP);
+        facts.is_in_one_round = self.query.engine.definition.watch.is_detailed() && self.ends_in_loop();
         facts.leeway = self.verdict.leeway.hoping(hopeful);
         let made_at = (self.legs.len() == 1)
             .then(|| self.legs[0].summary.head.place(graph))
@@ -97,6 +98,13 @@ impl<'e> Story<'_, 'e> {
             && self.passes_count();
         tracing::trace!(?facts, hopeful, source = ?self.source_place(), sink = ?self.place(self.in_user_code(sink)), "ranked");
         self.query.engine.definition.rank(&facts)
+    }
+
+    /// Whether the reporting function gets to the sink from within a loop.
+    fn ends_in_loop(&self) -> bool {
+        let graph = self.query.graph(ContextId::FIRST);
+        let mut stack = graph.stack(self.legs[0].tail.point(graph));
+        stack.any(|point| crate::branches::is_in_loop(self.body((ContextId::FIRST, point)).code, point.at))
     }
 
     /// The callee whose result the value is, when it gets to the reporting function.
