@@ -43,7 +43,13 @@ const RULES: &[RankingRule] = &[
     NEEDS_NULL_ARGUMENT,
     GUESSED_TARGET,
     COUNTED_LOOP,
-    DECIDED,
+    RankingRule { fits: |path| path.assumptions() == 0 && !path.flow_origins.forgotten, ..DECIDED },
+    RankingRule::new(
+        "failure-outlasts-call",
+        Medium,
+        "Nothing tests the null, unless it is a call on the way whose effects lf does not know.",
+        |path| path.assumptions() == 0,
+    ),
     RankingRule::new(
         "guarded-by-flag",
         Low,

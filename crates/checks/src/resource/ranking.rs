@@ -102,7 +102,10 @@ pub const LOSS: &[RankingRule] = &[
         Medium,
         "A callee takes it over only at times, and does not here.",
         |path| {
-            // A destructor that frees on a flag of the object's own has its reason.
+            // A destructor that frees on a flag or a count of the object's own has its reason.
+            if path.may_be_released && path.passes_callee && path.flow.in_callees == 1 {
+                return false;
+            }
             let is_plain = !path.is_offered_to_search && (!path.passes_callee || path.flow.in_callees <= 2);
             let Origins { unexpanded, later_round, guessed_target, .. } = path.flow_origins;
             let is_one_test = path.flow.total() + path.shared <= 1

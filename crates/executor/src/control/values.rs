@@ -65,10 +65,14 @@ impl Executor<'_> {
                 self.heap.terms.intern(node, bits)
             }
             Op::Binary(op, left, right) => {
+                let is_distance = op == BinaryOp::Sub && is_address(walk, left) && is_address(walk, right);
                 let (left, right) = (
                     self.arithmetic_operand(walk, op, left, bits),
                     self.arithmetic_operand(walk, op, right, bits),
                 );
+                if is_distance {
+                    self.heap.escape_as_offset(left, right);
+                }
                 self.heap.terms.binary(op, left, right)
             }
             Op::Compare(comparison, left, right) => {
@@ -157,9 +161,7 @@ impl Executor<'_> {
     /// An address that goes through arithmetic, other than a difference, can no longer be followed.
     fn arithmetic_operand(&mut self, walk: &mut Walk, op: BinaryOp, id: ValueId, bits: u8) -> Term {
         let term = self.sized_value(walk, id, bits);
-        if op != BinaryOp::Sub
-            && matches!(*walk.code.op(id), Op::Resize(inner) if walk.code.is_pointer(inner))
-        {
+        if op != BinaryOp::Sub && is_address(walk, id) {
             self.heap.escape_pointee(term, Term::TRUE);
         }
         term
@@ -305,4 +307,9 @@ fn is_written_test(walk: &Walk, block: BlockId, at: At) -> bool {
             || body.code.blocks[next].instructions().take(4).any(is_same_macro)
     };
     !body.is_system(at) && (here.line == 0 || !shares_place(then) && !shares_place(otherwise))
+}
+
+/// Whether the integer is a pointer's bits.
+fn is_address(walk: &Walk, id: ValueId) -> bool {
+    matches!(*walk.code.op(id), Op::Resize(inner) if walk.code.is_pointer(inner))
 }

@@ -150,6 +150,21 @@ impl Heap<'_> {
         }
     }
 
+    /// The distance from another object to the start of a block measures nothing: it is a way to keep the block.
+    pub(crate) fn escape_as_offset(&mut self, pointer: Term, origin: Term) {
+        if !self.may_be_pointer(pointer) || !self.may_be_pointer(origin) {
+            return;
+        }
+        let origins = self.targets(origin);
+        for target in self.targets(pointer) {
+            let is_start =
+                self.kind_of(target.base) == Kind::Heap && target.offset == 0 && target.index.is_none();
+            if is_start && origins.iter().all(|it| it.base != target.base) {
+                self.escape_here(target.base, target.when);
+            }
+        }
+    }
+
     /// An integer that may name an object goes where lf does not follow it.
     pub(crate) fn escape_handle(&mut self, value: Term) {
         if self.may_be_handle(value) {

@@ -56,6 +56,9 @@ impl Handling {
             Op::Offset { field: Some(field), .. } => Some(code.field_number(field)),
             _ => None,
         };
+        // What happens to a local struct is in view of its function.
+        let is_local =
+            |address: ValueId| matches!(code.op(code.body.root_pointer(address)), Op::Local { .. });
         let mut treatments: FxHashMap<ValueId, Vec<Treatment>> = FxHashMap::default();
         for_each_treatment(program, function, code, |pointer, treatment| {
             code.for_each_choice(code.body.root_pointer(pointer), |choice| {
@@ -72,8 +75,13 @@ impl Handling {
                 {
                     for treatment in all {
                         match treatment {
+                            Treatment::Trusted if is_local(address) => {}
                             Treatment::Trusted => handling.trusted.push(member),
-                            Treatment::Doubted => handling.doubted.push(member),
+                            Treatment::Doubted => {
+                                // A test after the store shows that the failure is handled.
+                                handling.filled.retain(|(.., filled)| *filled != member);
+                                handling.doubted.push(member)
+                            }
                             Treatment::Freed => freed.push(member),
                         }
                     }
@@ -81,9 +89,8 @@ impl Handling {
                 Op::Store { address, value } if let Some(member) = member_at(address) => {
                     let callee =
                         code.body.call_at(pdg::At::Value(value)).and_then(|it| code.usual_callee(it));
-                    let is_local = matches!(code.op(code.body.root_pointer(address)), Op::Local { .. });
                     if callee.is_some_and(|it| may_allocate(program, it))
-                        && !is_local
+                        && !is_local(address)
                         && !treatments.contains_key(&value)
                     {
                         handling.filled.push((function, id, member));
@@ -92,11 +99,8 @@ impl Handling {
                 _ => {}
             }
         }
-        // A test in view shows that the failure is handled, and a use in view gives a trace of its own.
-        let is_in_view =
-            |member: &u32| handling.doubted.contains(member) || handling.trusted.contains(member);
-        handling.filled.retain(|(.., member)| !is_in_view(member));
-        // `if (p->text) free(p->text)` guards no other use.
+        // `if (p->text) free(p->text)` guards no other use, and a use in view gives a trace of its own.
+        handling.filled.retain(|(.., member)| !handling.trusted.contains(member));
         handling.doubted.retain(|member| !freed.contains(member) || handling.trusted.contains(member));
         handling
     }

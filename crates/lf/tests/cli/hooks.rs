@@ -19,7 +19,7 @@ fn action(project: &Project, inputs: &str) -> Run {
 fn the_action_annotates_and_fails_on_the_findings_of_a_change() {
     let project = committed(&[("old.c", &BUGGY.replace("first", "second"))]);
     let build = "INPUT_BUILD='true && gcc -c *.c' INPUT_SINCE=main INPUT_SARIF=lf.sarif";
-    action(&project, build).exits(0).prints("1 in unchanged code");
+    action(&project, build).exits(0).prints("No findings in 0 functions around the change");
     project.write("a,%.c", BUGGY);
     let run = action(&project, build)
         .exits(1)
@@ -48,7 +48,7 @@ fn the_hook_stops_a_commit_that_adds_a_bug() {
     commit("").exits(1).logs("old.c:5");
     commit("--no-verify").exits(0);
     project.write("a.c", BUGGY);
-    commit("").exits(1).logs("a.c:5").logs("1 in unchanged code");
+    commit("").exits(1).logs("a.c:5").logs("1 finding (1 high) in 1 function around the change");
     project.write("a.c", format!("\n{CLEAN}"));
     project.write("new.c", BUGGY);
     commit("").exits(0).logs("these changed sources have no analyzed code: new.c\n");

@@ -270,7 +270,9 @@ fn an_address_that_is_kept_as_an_integer_is_kept() {
         void remember(unsigned long);
         static void publish(int i, void *p) { unsigned long bits = (unsigned long)p; if (bits) slots[i] = (void *)bits; }
         void published(int i) { publish(i, malloc(8)); }
-        void remembered(void) { remember((unsigned long)malloc(8)); }",
+        void remembered(void) { remember((unsigned long)malloc(8)); }
+        void kept_as_offset(long *cell) { *cell = (char *)malloc(8) - (char *)cell; }
+        long measured(char *end) { char *start = malloc(8); return end - start; } // memory-leak high decided",
     );
 }
 
@@ -279,11 +281,22 @@ fn a_status_of_the_maker_may_exclude_its_result() {
     check(
         "struct parser { int error; };
         void note(struct parser *);
-        static char *scan(struct parser *parser) { note(parser); return malloc(8); }
+        static char *scan(struct parser *parser) { note(parser); return malloc(8); } // memory-leak low status-of-maker
         void parse(struct parser *parser) {
-            char *text = scan(parser); // memory-leak low status-of-maker
+            char *text = scan(parser);
             if (parser->error) return;
             free(text);
         }",
+    );
+}
+
+#[test]
+fn an_allocation_that_is_only_stored_needs_a_test_if_others_rely_on_it() {
+    check(
+        "struct box { int *lid, *base; };
+        void set_lid(struct box *box) { if (box->lid) free(box->lid); box->lid = malloc(4); } // unchecked-result medium stored-untested
+        int set_base(struct box *box) { box->base = malloc(4); if (box->base) return 0; free(box->base); return -1; }
+        int lid(struct box *box) { return *box->lid; }
+        int base(struct box *box) { return *box->base; }",
     );
 }

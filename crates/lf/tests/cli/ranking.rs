@@ -16,7 +16,7 @@ pub fn check(source: &str) {
     let mut expected = Vec::new();
     for (line, mark) in marks {
         match mark.strip_prefix("why: ") {
-            Some(text) => drop(project.run(&format!("lf why a.c:{line} a.bc")).exits(0).prints(text)),
+            Some(text) => drop(project.run(&format!("lf why a.c:{line} a.bc --all")).exits(0).prints(text)),
             None => expected.push((line, mark.to_owned())),
         }
     }
@@ -63,7 +63,7 @@ fn unlinking_a_node_changes_the_head_that_led_to_it() {
             while ((node = list->first)) {
                 if (node->next) node->next->link = node->link;
                 *node->link = node->next;
-                free(node); // why: memory that lf forgets at the write
+                free(node); // why: whose value lf does not know after the write
             }
         }",
     );
@@ -185,7 +185,7 @@ fn a_buffer_that_other_callers_free_is_owned() {
         )
     };
     check(&source("free(line);", "// memory-leak medium never-released"));
-    check(&source("", "// why: to return neither null nor new memory"));
+    check(&source("", "// why: it has neither body nor model"));
 }
 
 #[test]

@@ -20,9 +20,10 @@ fn near_its_limits() -> String {
                 for (int i = 0; i < {rounds}; i++) {{
                     char *copy = strdup(getenv(text));
                     if (i == {rounds} - 1) p = 0;
-                    sum += cells[i] / by + system(copy);
+                    sum += cells[i] / (by | 1) + system(copy);
                     if (i != {rounds} - 2) free(copy);
                 }}
+                if (!by) return sum % by;
                 return sum + *p;
             }}\n"
         )

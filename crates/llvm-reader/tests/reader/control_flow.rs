@@ -119,10 +119,20 @@ fn a_phi_has_one_entry_for_each_reachable_predecessor() {
 }
 
 #[test]
-fn computed_and_assembly_jumps_go_anywhere() {
+fn a_computed_jump_follows_its_label_and_one_in_assembly_goes_anywhere() {
     let source = r#"int f(int n) { void *to = n ? &&one : &&two; goto *to; one: return 1; two: return 2; }
         int g(void) { asm goto ("" :::: out); return 0; out: return 1; }"#;
-    check(&compile("", source), &["@f", "any_of block", "@g", "call assembly()", "any_of block1, block2"]);
+    check(
+        &compile("", source),
+        &[
+            "@f",
+            "select v, 4, 3",
+            "switch v [3: block3], block2",
+            "@g",
+            "call assembly()",
+            "any_of block1, block2",
+        ],
+    );
 }
 
 #[test]
