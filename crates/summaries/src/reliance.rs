@@ -150,14 +150,16 @@ impl Query<'_, '_> {
                 || matches!(cause, Cause::Choice | Cause::Failure | Cause::Counter)
                     && matches!(placeholder, None | Some(Placeholder::Input(_)));
             // That an input is not null is the ordinary case.
-            let is_ordinary = matches!(placeholder, Some(Placeholder::Input(_)))
-                && terms.bits(variable) == self.engine.pdg.pointer_bits
+            let is_not_null = terms.bits(variable) == self.engine.pdg.pointer_bits
                 && is_zero_test(terms, test, variable)
-                && witness.value(terms, test) == 0
-                && self.is_own(need);
+                && witness.value(terms, test) == 0;
+            let is_ordinary =
+                matches!(placeholder, Some(Placeholder::Input(_))) && is_not_null && self.is_own(need);
             if !(is_free || is_ordinary || hopeful && self.is_open_input(variable, false)) {
-                reliance.rests_on_loop |=
-                    is_flow && cause == Cause::Loop && (terms.bits(variable) == 1 || !need.is_for_branch);
+                reliance.rests_on_loop |= is_flow
+                    && cause == Cause::Loop
+                    && !is_not_null
+                    && (terms.bits(variable) == 1 || !need.is_for_branch);
                 reliance.needs_null_from_loop |= is_flow
                     && cause == Cause::Loop
                     && terms.bits(variable) == self.engine.pdg.pointer_bits

@@ -103,7 +103,8 @@ pub const LOSS: &[RankingRule] = &[
         "A callee takes it over only at times, and does not here.",
         |path| {
             // A destructor that frees on a flag or a count of the object's own has its reason.
-            if path.may_be_released && path.passes_callee && path.flow.in_callees == 1 {
+            if path.may_be_released && path.passes_callee && !path.source_is_own && path.flow.in_callees == 1
+            {
                 return false;
             }
             let is_plain = !path.is_offered_to_search && (!path.passes_callee || path.flow.in_callees <= 2);

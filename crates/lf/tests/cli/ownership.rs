@@ -296,6 +296,7 @@ fn an_allocation_that_is_only_stored_needs_a_test_if_others_rely_on_it() {
         "struct box { int *lid, *base; };
         void set_lid(struct box *box) { if (box->lid) free(box->lid); box->lid = malloc(4); } // unchecked-result medium stored-untested
         int set_base(struct box *box) { box->base = malloc(4); if (box->base) return 0; free(box->base); return -1; }
+        void end(struct box *box) { free(box->lid); free(box->base); }
         int lid(struct box *box) { return *box->lid; }
         int base(struct box *box) { return *box->base; }",
     );
