@@ -37,8 +37,8 @@ fn heap_findings_agree_with_execution() {
 /// doubtful path out.
 #[test]
 fn the_programs_that_showed_faults_agree() {
-    let null = [1366, 3081, 3378, 5580, 6294, 7081, 7746, 9455].map(|seed| (Mode::Null, seed));
-    for (mode, seed) in null.into_iter().chain([(Mode::Heap, 1540)]) {
+    let null = [1366, 3081, 3378, 5580, 6294, 7081, 7746, 9455, 2117, 2659].map(|seed| (Mode::Null, seed));
+    for (mode, seed) in null.into_iter().chain([454, 1540, 4107].map(|seed| (Mode::Heap, seed))) {
         let tally = oracle::judge(&lf(&[]), mode, seed..seed + 1).unwrap();
         assert!(tally.disagreements.is_empty(), "{mode:?} {seed}: {tally}");
     }

@@ -160,6 +160,13 @@ impl Terms {
                 let below = self.relate(relation, right, next);
                 Some(self.not(below))
             }
+            // This ends a loop up to `n & 3`.
+            (_, Some(value))
+                if let Node::Binary(BinaryOp::And, _, kept) = self.node(left)
+                    && self.value_of(kept).is_some_and(|kept| kept < value && value <= greatest) =>
+            {
+                Some(Term::TRUE)
+            }
             (_, Some(value)) if !unsigned => {
                 let (range, value) = (self.signed_range(left)?, i128::from(signed(value, bits)));
                 (*range.start() >= value || *range.end() < value).then(|| truth(*range.end() < value))
